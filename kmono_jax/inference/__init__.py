@@ -1,0 +1,1 @@
+"""The ready-made layer: validation, batching, float64 and result objects around the kernels."""

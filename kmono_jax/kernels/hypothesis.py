@@ -1,0 +1,122 @@
+"""The one interface behind which every test method sits."""
+
+from collections.abc import Callable
+from enum import IntEnum
+from typing import NamedTuple, Protocol
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike, DTypeLike
+from jaxtyping import Bool, Float, Int
+
+from kmono_jax.kernels.operators import last_cell, stencil
+from kmono_jax.kernels.status import usable
+
+UNLIMITED = 2**30
+
+
+class Hypothesis(NamedTuple):
+    """ "The pmf is k-monotone", at level alpha. All fields are traced; only the stencil's width is static.
+
+    Rows from `window` on are not tested. Cell `lumped` means "this value or more", and no tested row reads it.
+    """
+
+    k: Int[Array, ""]
+    stencil: Float[Array, " k_max+1"]
+    alpha: Float[Array, ""]
+    window: Int[Array, ""]
+    lumped: Int[Array, ""]
+
+    @classmethod
+    def of(
+        cls,
+        k: ArrayLike,
+        k_max: int,
+        *,
+        alpha: ArrayLike = 0.05,
+        window: ArrayLike | None = None,
+        lumped: ArrayLike | None = None,
+        dtype: DTypeLike = float,
+    ) -> "Hypothesis":
+        """Build the hypothesis of order `k`, which may be traced and is at most `k_max`."""
+        return cls(
+            jnp.asarray(k, jnp.int32),
+            stencil(k, k_max, dtype),
+            jnp.asarray(alpha, dtype),
+            jnp.asarray(UNLIMITED if window is None else window, jnp.int32),
+            jnp.asarray(UNLIMITED if lumped is None else lumped, jnp.int32),
+        )
+
+    @property
+    def k_max(self) -> int:
+        return self.stencil.shape[-1] - 1
+
+    def rows(self, counts: Float[Array, " cells"]) -> Bool[Array, " cells"]:
+        """The rows of the difference that P1 and P2 test: before tau, in the window, clear of a lumped cell."""
+        end = jnp.minimum(jnp.minimum(last_cell(counts), self.window), self.lumped - self.k)
+        return jnp.arange(counts.shape[0], dtype=jnp.int32) < end
+
+    def testable(self, counts: Float[Array, " cells"]) -> Bool[Array, ""]:
+        """Whether the counts and this hypothesis are in range."""
+        return usable(counts) & (self.k >= 1) & (self.k <= self.k_max) & (self.alpha > 0) & (self.alpha < 0.5)
+
+
+class Outcome(NamedTuple):
+    """One test of one data set. `reject`, `pvalue <= alpha` and the statistic's side of the critical value agree.
+
+    Unless `status` is OK, the p-value is NaN and `reject` is false.
+    """
+
+    statistic: Float[Array, ""]
+    critical_value: Float[Array, ""]
+    pvalue: Float[Array, ""]
+    pvalue_error: Float[Array, ""]
+    reject: Bool[Array, ""]
+    worst_cell: Int[Array, ""]
+    status: Int[Array, ""]
+
+
+class Verdict(IntEnum):
+    """What one stage of a decision concludes."""
+
+    ACCEPT = 0
+    REJECT = 1
+    UNDECIDED = 2
+    FAILED = 3
+
+
+def verdict(reject: Bool[Array, ""], accept: Bool[Array, ""], sound: ArrayLike = True) -> Int[Array, ""]:
+    """FAILED unless `sound`; otherwise REJECT, ACCEPT, or UNDECIDED where neither holds."""
+    code = jnp.where(
+        reject, Verdict.REJECT.value, jnp.where(accept, Verdict.ACCEPT.value, Verdict.UNDECIDED.value)
+    )
+    return jnp.where(sound, code, Verdict.FAILED.value).astype(jnp.int8)
+
+
+class Stage(NamedTuple):
+    """One step towards a decision: `decide(key, counts, hypothesis)` gives a `Verdict` for one data set.
+
+    `work` is about the number of array elements that it handles for each cell; it sizes the batches.
+    """
+
+    decide: Callable[[Array, Array, Hypothesis], Array]
+    work: int = 1
+
+
+class Method(Protocol):
+    """A test of k-monotonicity. Implement it as a frozen dataclass, so that it can be a static argument."""
+
+    @property
+    def rejects_below(self) -> bool:
+        """Whether the test rejects at statistics up to the critical value, or from it upwards."""
+
+    @property
+    def stages(self) -> tuple[Stage, ...]:
+        """The decision alone, cheapest stage first.
+
+        Each stage sees only the data sets left undecided so far, and the last leaves none. The first
+        reports those that are not `testable` as FAILED.
+        """
+
+    def test(self, key: Array, counts: Float[Array, " cells"], hypothesis: Hypothesis) -> Outcome:
+        """The whole result for one data set."""

@@ -1,0 +1,1 @@
+"""Simulation studies, their runner, and study planning."""
