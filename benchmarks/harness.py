@@ -1,0 +1,56 @@
+"""What every benchmark shares: timing, the machine's description and Markdown tables."""
+
+import os
+import platform
+import resource
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+
+
+class Timing(NamedTuple):
+    first: float
+    warm: float
+    result: Any
+
+    @property
+    def compiling(self) -> float:
+        return max(self.first - self.warm, 0.0)
+
+
+def seconds(call: Callable[[], Any]) -> tuple[float, Any]:
+    """The wall time of one call, blocked on its result."""
+    start = time.perf_counter()
+    result = jax.block_until_ready(call())
+    return time.perf_counter() - start, result
+
+
+def timed(call: Callable[[], Any], repeats: int = 3) -> Timing:
+    """The first call, which compiles, and the best of `repeats` more."""
+    first, result = seconds(call)
+    return Timing(first, min(seconds(call)[0] for _ in range(repeats)), result)
+
+
+def peak_megabytes() -> float:
+    """The largest resident memory of this process so far."""
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+
+
+def machine() -> str:
+    devices = jax.local_devices()
+    return (
+        f"{len(devices)} x {devices[0].device_kind} ({devices[0].platform}); {os.cpu_count()} cores, "
+        f"{platform.machine()}; JAX {jax.__version__}; Python {platform.python_version()}"
+    )
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Rows are printed as they come, so that a long run shows progress."""
+    print("| " + " | ".join(header) + " |\n|" + "---|" * len(header), flush=True)
+    for row in rows:
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+    print()
