@@ -1,0 +1,58 @@
+"""pandas data frames as tables, so that they are read by the same rules as files."""
+
+from typing import Any
+
+import numpy as np
+
+from kmono_jax.data.cells import Coder, Codes, Grid, check_cells, text_of
+from kmono_jax.data.options import Reading
+from kmono_jax.data.table import Table
+
+_BLOCK_CELLS = 2**21
+
+
+def frame_table(frame: Any, reading: Reading) -> Table:
+    if frame.empty:
+        raise ValueError(f"is empty (shape {frame.shape}).")
+    check_cells(frame.size)
+    index = frame.index.to_frame(index=False, allow_duplicates=True)
+    named = any(name is not None for name in frame.index.names)
+    # An unnamed index of integers that only counts the rows, perhaps after a filter, says nothing.
+    if not named and frame.index.dtype.kind == "i" and (frame.shape[1] > 1 or is_default(frame.index)):
+        index = index.iloc[:, :0]
+    levels = index.shape[1]
+    header = [_name(name) for name in (*frame.index.names[:levels], *frame.columns)]
+    if is_default(frame.columns) and not levels:
+        header = []
+    coder = Coder()
+    codes = np.empty((len(frame), levels + frame.shape[1]), np.int32)
+    _fill(codes[:, :levels], index, coder)
+    _fill(codes[:, levels:], frame, coder)
+    grid = Grid.from_codes(codes, np.arange(len(frame)), coder, ",", comma=True)
+    return Table.of(grid, header or None, reading)
+
+
+def is_default(index: Any) -> bool:
+    return index.dtype.kind == "i" and np.array_equal(index, np.arange(len(index)))
+
+
+def _name(name: Any) -> str:
+    if isinstance(name, tuple):
+        return ":".join(map(_name, name))
+    return "" if name is None else text_of(name).strip()
+
+
+def _fill(codes: Codes, frame: Any, coder: Coder) -> None:
+    """Columns of one type go in blocks: one at a time is slow, and mixing types would round integers."""
+    import pandas as pd
+
+    types, kinds = pd.factorize(frame.dtypes.to_numpy())
+    step = max(_BLOCK_CELLS // len(frame), 1)
+    for kind in range(len(kinds)):
+        columns = np.flatnonzero(types == kind)
+        for start in range(0, len(columns), step):
+            block = columns[start : start + step]
+            places, values = pd.factorize(frame.iloc[:, block].to_numpy().ravel("F"))
+            # A missing value has place -1, which picks the last code.
+            known = np.array([*(coder[text_of(value)] for value in values.tolist()), coder["NA"]], np.int32)
+            codes[:, block] = known[places].reshape(len(block), -1).T

@@ -1,0 +1,231 @@
+"""`as_samples`: from what Python users have to named samples."""
+
+import numbers
+import os
+from collections import Counter
+from collections.abc import Iterable, Mapping, Set
+from typing import Any
+
+import numpy as np
+
+from kmono_jax.data.abundances import Abundances
+from kmono_jax.data.checks import shown, whole_numbers
+from kmono_jax.data.collecting import ONLY_SAMPLE, count_samples, each_sample, one_sample
+from kmono_jax.data.frames import frame_table, is_default
+from kmono_jax.data.frequency_tables import looks_like_histogram
+from kmono_jax.data.layouts import read_table
+from kmono_jax.data.matrices import read_dense, read_sparse
+from kmono_jax.data.options import Reading
+from kmono_jax.data.records import COUNTS, LABELS
+from kmono_jax.data.samples import Samples, warn_of_problems
+from kmono_jax.data.words import means
+
+_MEANINGS = {"counts": COUNTS, "labels": LABELS, "frequencies": "a frequency table"}
+_WHICH_CONSTRUCTOR = (
+    "Use Abundances.from_frequencies(data) for abundance -> classes, "
+    "or Abundances.from_counts(data) for class -> count."
+)
+
+
+def as_samples(
+    data: Any,
+    *,
+    layout: str | None = None,
+    samples_in: str | None = None,
+    pool: bool = False,
+    lumped: bool = False,
+    column: str | int | None = None,
+) -> Samples:
+    """Turn Python data into {sample name: Abundances}, with the options of `read_abundances`.
+
+    One sample (called "all"; `single` is true) is an `Abundances`, a row of counts or of text labels,
+    a `Counter`, or a dict or Series of class -> count. Several are a list or dict of those, a data frame,
+    or a dense or sparse matrix with one sample in each row.
+
+    >>> as_samples({"north": [5, 1, 1], "south": ["oak", "ash", "oak"]})["south"].frequencies
+    {1: 1, 2: 1}
+    """
+    if layout not in (None, "table", "long", *_MEANINGS):
+        raise ValueError(f"layout must be 'table', 'long' or one of {tuple(_MEANINGS)}; got {layout!r}.")
+    reading = Reading(layout, samples_in, pool, lumped, column=column, from_file=False)
+    if isinstance(data, Samples) and not (pool or lumped):
+        return data
+    if isinstance(data, Abundances) and not lumped:
+        return Samples({ONLY_SAMPLE: data}, description=data.source, single=True)
+    try:
+        return warn_of_problems(_convert(data, reading))
+    except ValueError as error:
+        # The readers' messages start with a verb, to follow a file's name.
+        predicate = str(error).startswith(("has ", "holds ", "is ", "repeats ", "cannot "))
+        raise ValueError(f"The input {error}" if predicate else str(error)) from None
+
+
+def _convert(data: Any, reading: Reading) -> Samples:
+    if hasattr(data, "columns") and hasattr(data, "iloc"):
+        return read_table(frame_table(data, reading))
+    if hasattr(data, "tocoo"):
+        if data.ndim == 2:
+            return read_sparse(data, reading)
+        data = data.toarray()
+    data = _plain(data)
+    if isinstance(data, np.ndarray) and data.ndim > 1:
+        return _from_matrix(data, reading)
+    members = list(data.values()) if isinstance(data, Mapping) else data if isinstance(data, list) else []
+    if reading.layout == "labels" and members and isinstance(members[0], tuple):
+        members = []
+    if not any(map(_is_sample, members)):
+        return one_sample(*_one(data, reading), reading)
+    if isinstance(data, list) and _is_rectangular(data) and reading.layout != "labels":
+        return _from_matrix(np.array(data, dtype=None if _are_numbers(data) else object), reading)
+    names = [str(name) for name in (data if isinstance(data, Mapping) else range(len(members)))]
+    if isinstance(data, Mapping) and reading.layout is None and _names_frequency_columns(names):
+        raise ValueError(
+            "has columns of a frequency table; use Abundances.from_frequencies(zip(*data.values()))."
+        )
+    return _from_members(names, members, reading)
+
+
+def _plain(data: Any) -> Any:
+    """An Abundances, mapping, Series, array or list."""
+    if isinstance(data, str | bytes | os.PathLike):
+        raise ValueError(
+            f"is the text {shown(data)}; use read_abundances for a file, example for an example's name, "
+            "or Abundances.from_labels(text.split()) for words."
+        )
+    if isinstance(data, Abundances | Mapping | np.ma.MaskedArray) or hasattr(data, "iloc"):
+        return data
+    if hasattr(data, "__array__") and np.ndim(data):
+        array = np.asarray(data)
+        return array.tolist() if array.dtype == object and array.ndim == 1 else array
+    if not isinstance(data, Iterable) or isinstance(data, Set | np.ndarray):
+        raise ValueError(f"is {shown(data)}; pass one count for each class, or an Abundances.")
+    return list(data)
+
+
+def _is_sample(member: Any) -> bool:
+    return isinstance(member, Abundances | Iterable) and not isinstance(member, str | bytes)
+
+
+def _is_rectangular(rows: list[Any]) -> bool:
+    if not all(isinstance(row, list | tuple | np.ndarray) and getattr(row, "ndim", 1) == 1 for row in rows):
+        return False
+    return len({len(row) for row in rows}) == 1 and len(rows[0]) > 0
+
+
+def _are_numbers(rows: list[Any]) -> bool:
+    return all(np.asarray(row, dtype=None if _is_flat(row) else object).dtype.kind in "iuf" for row in rows)
+
+
+def _is_flat(row: Any) -> bool:
+    return not _is_sample(row[0])
+
+
+def _names_frequency_columns(names: list[str]) -> bool:
+    return len(names) == 2 and means(names[0], "abundance", "class") and means(names[1], "classes", "count")
+
+
+def _from_matrix(matrix: Any, reading: Reading) -> Samples:
+    if matrix.ndim > 2 or matrix.size == 0:
+        raise ValueError(f"has shape {matrix.shape}; pass one row of counts for each sample.")
+    if reading.layout == "frequencies":
+        return one_sample(*_one(matrix.tolist(), reading), reading)
+    text = np.array([isinstance(cell, str) for cell in matrix[0, :50]])
+    if text.all() or reading.layout == "labels":
+        return _from_members([str(i) for i in range(len(matrix))], list(matrix), reading)
+    if matrix.shape[1] == 2 and text[0]:
+        raise ValueError("holds pairs of a name and a count; use Abundances.from_counts(dict(data)).")
+    if reading.samples_in is None and reading.layout is None:
+        if matrix.shape[1] == 1 < len(matrix):
+            return one_sample(*_one(matrix[:, 0], reading), reading)
+        if matrix.shape[1] == 2 < len(matrix) or _is_pair_of_rows(matrix):
+            raise ValueError(
+                f"has shape {matrix.shape}, which could be a frequency table or counts. Use "
+                "Abundances.from_frequencies on (abundance, classes) pairs, "
+                f"{reading.option('samples_in', 'columns')} or {reading.option('samples_in', 'rows')}."
+            )
+    return read_dense(matrix, reading)
+
+
+def _is_pair_of_rows(matrix: Any) -> bool:
+    """What `np.unique(counts, return_counts=True)` gives, or a frequency table of two rows."""
+    if len(matrix) != 2 or matrix.dtype.kind not in "iuf":
+        return False
+    first, second = (matrix.T if matrix.shape[1] == 2 else matrix).astype(float)
+    return bool((np.diff(first) > 0).all()) and looks_like_histogram(first, second)
+
+
+def _from_members(names: list[str], members: list[Any], reading: Reading) -> Samples:
+    layout = f"a collection of {len(names):,} samples"
+    if not reading.pool or len(members) == 1:
+        return each_sample(names, lambda i: _one(_plain(members[i]), reading)[0], layout, reading)
+    tallies = [_by_class(_plain(member), reading) for member in members]
+    if any(tally is None for tally in tallies):
+        return each_sample(names, lambda i: members[i], layout, reading)
+    number_of: dict[Any, int] = {}
+    where = [np.array([number_of.setdefault(key, len(number_of)) for key in tally], int) for tally in tallies]
+    return count_samples(
+        names, len(number_of), lambda i: (where[i], whole_numbers(list(tallies[i].values()))), layout, reading
+    )
+
+
+def _by_class(data: Any, reading: Reading) -> Any:
+    """Class -> count, or None where the classes have no names."""
+    if isinstance(data, Abundances):
+        return None
+    layout = reading.layout or _layout(data)
+    if layout == "labels":
+        return Counter(data)
+    return dict(data.items()) if layout == "counts" and hasattr(data, "items") else None
+
+
+def _one(data: Any, reading: Reading) -> tuple[Abundances, str]:
+    if isinstance(data, Abundances):
+        return data, "given abundances"
+    layout = reading.layout if reading.layout in _MEANINGS else _layout(data)
+    if layout == "frequencies":
+        reading.tail_settled = True
+        return Abundances.from_frequencies(data, lumped=reading.lumped), _MEANINGS[layout]
+    return (Abundances.from_labels if layout == "labels" else Abundances.from_counts)(data), _MEANINGS[layout]
+
+
+def _layout(data: Any) -> str:
+    if isinstance(data, Counter):
+        return "counts"
+    if isinstance(data, Mapping):
+        if data and all(map(_could_be_abundance, data)):
+            raise ValueError(
+                f"has whole numbers for keys, which could be abundances or classes. {_WHICH_CONSTRUCTOR}"
+            )
+        return "counts"
+    if hasattr(data, "iloc"):
+        return _series_layout(data)
+    if isinstance(data, np.ndarray) and data.dtype.kind not in "USO":
+        return "counts"
+    text = [item for item in data if isinstance(item, str | bytes)]
+    if text and all(map(_could_be_abundance, text)):
+        raise ValueError(
+            f"holds numbers as text, such as {shown(text[0])}. Use Abundances.from_labels(data) if they "
+            "name classes, or Abundances.from_counts(map(int, data)) if they count them."
+        )
+    return "labels" if 2 * len(text) > len(data) else "counts"
+
+
+def _series_layout(series: Any) -> str:
+    if series.dtype.name == "category":
+        return "labels"
+    if series.dtype.kind not in "iufb":
+        return _layout(series.tolist())
+    name = str(series.index.name or "")
+    if name and means(name, "abundance"):
+        return "frequencies"
+    named_classes = bool(name) and means(name, "class", "identifier")
+    numbered = is_default(series.index) and not name
+    if not (numbered or named_classes) and len(series) and all(map(_could_be_abundance, series.index)):
+        raise ValueError(
+            f"has whole numbers for an index, which could be abundances or classes. {_WHICH_CONSTRUCTOR}"
+        )
+    return "counts"
+
+
+def _could_be_abundance(key: Any) -> bool:
+    return key.strip().rstrip("+").isdecimal() if isinstance(key, str) else isinstance(key, numbers.Real)

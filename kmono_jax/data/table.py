@@ -1,0 +1,180 @@
+"""Rows of data under an optional header, and the role of each column."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kmono_jax.data import words
+from kmono_jax.data.cells import ABSENT, Codes, Grid
+from kmono_jax.data.checks import first_fault, shown
+from kmono_jax.data.numerals import Kind
+from kmono_jax.data.options import Reading
+
+
+@dataclass(frozen=True)
+class Table:
+    """`numeric` and `textual` list the columns in use, by what most of their cells hold."""
+
+    grid: Grid
+    header: list[str] | None
+    numeric: list[int]
+    textual: list[int]
+    reading: Reading
+
+    @classmethod
+    def of(cls, grid: Grid, header: list[str] | None, reading: Reading) -> "Table":
+        kinds = grid.kinds[grid.codes]
+        numbers, texts = (kinds >= Kind.NUMBER.value).sum(axis=0), (kinds == Kind.TEXT.value).sum(axis=0)
+        used = kinds.max(axis=0) > Kind.ABSENT.value
+        table = cls(
+            grid,
+            header,
+            numeric=np.flatnonzero(used & (numbers >= texts)).tolist(),
+            textual=np.flatnonzero(numbers < texts).tolist(),
+            reading=reading,
+        )
+        if empty := [j for j in np.flatnonzero(~used).tolist() if header and header[j]]:
+            reading.warnings.append(f"Left out for having no values: {table.listed(empty)}.")
+        return table
+
+    def __len__(self) -> int:
+        return len(self.grid.codes)
+
+    @property
+    def columns(self) -> list[int]:
+        return sorted(self.numeric + self.textual)
+
+    @property
+    def row_names(self) -> int | None:
+        """A first column whose header is blank, as R and pandas write it, or a word like `rank`."""
+        first = self.columns[0]
+        return first if len(self.columns) > 1 and self.means(first, "row number") else None
+
+    def name(self, j: int) -> str:
+        return self.header[j] if self.header else ""
+
+    def means(self, j: int, *roles: str) -> bool:
+        return self.header is not None and words.means(self.header[j], *roles)
+
+    def title(self, j: int) -> str:
+        return f"column {shown(self.name(j)) if self.name(j) else j + 1}"
+
+    def listed(self, columns: list[int]) -> str:
+        more = f" and {len(columns) - 4:,} more" if len(columns) > 4 else ""
+        return ", ".join(map(self.title, columns[:4])) + more
+
+    def codes(self, j: int) -> Codes:
+        return self.grid.codes[:, j]
+
+    def values(self, j: int) -> NDArray[np.float64]:
+        return self.grid.values[self.codes(j)]
+
+    def texts(self, j: int) -> list[str]:
+        return self.grid.text(self.codes(j))
+
+    def distinct(self, j: int) -> int:
+        return len(np.unique(self.codes(j)))
+
+    def rows(self, which: Any) -> "Table":
+        return replace(self, grid=self.grid.rows(which))
+
+    def groups(self, j: int) -> tuple[list[str], list[NDArray[np.intp]]]:
+        """The different texts of a column in order of appearance, and the rows of each."""
+        codes = self.codes(j)
+        if (codes <= ABSENT).any():
+            raise ValueError(
+                f"{self.place(int(codes.argmin()), j)} is empty: each row needs its sample's name."
+            )
+        order = np.argsort(codes, kind="stable")
+        groups = sorted(np.split(order, np.flatnonzero(np.diff(codes[order])) + 1), key=lambda rows: rows[0])
+        return [self.grid.texts[codes[rows[0]]] for rows in groups], groups
+
+    def place(self, i: int, j: int) -> str:
+        return f"{'line' if self.reading.from_file else 'row'} {self.grid.lines[i]}, {self.title(j)}"
+
+    def counts(
+        self, rows: Any, columns: Any, *, or_more: bool = False, blanks: bool = True
+    ) -> NDArray[np.int64]:
+        """The counts in part of one row or one column; a cell that is no count is refused by its place."""
+        codes = self.grid.codes[rows, columns]
+        kinds, values = self.grid.kinds[codes], self.grid.values[codes]
+        good = kinds == Kind.NUMBER.value
+        if or_more:
+            good |= kinds == Kind.OR_MORE.value
+        if blanks:
+            good |= kinds == Kind.BLANK.value
+        fault = first_fault(values) if good.all() else (int(good.argmin()), "")
+        if fault:
+            i, j = np.broadcast_arrays(np.arange(len(self))[rows], columns)
+            self._refuse(int(i[fault[0]]), int(j[fault[0]]), fault[1])
+        return values.astype(np.int64)
+
+    def _refuse(self, i: int, j: int, reason: str) -> NoReturn:
+        code = self.grid.codes[i, j]
+        if code == ABSENT:
+            raise ValueError(f"{self.place(i, j)} is missing: the line has fewer fields than the others.")
+        option = self.reading.option
+        reasons = {
+            Kind.BLANK: "a number is needed here",
+            Kind.TEXT: "that is not a number; correct it, or remove the line",
+            Kind.MISSING: "a count cannot be missing or infinite; write 0 for a class that was not seen",
+            Kind.OR_MORE: "only the largest abundance of a sample can mean 'or more'",
+            Kind.DOUBTFUL: (
+                f"counts are whole numbers, so name the mark that separates thousands, "
+                f"{option('thousands', '.')} or {option('thousands', ',')}"
+            ),
+        }
+        text = shown(self.grid.texts[code]) if code else "empty"
+        raise ValueError(f"{self.place(i, j)} is {text}: {reason or reasons[self.grid.kinds[code]]}.")
+
+
+@dataclass(frozen=True)
+class Roles:
+    """The columns that hold counts, that name a class or a row, and that name the sample of each row."""
+
+    counts: list[int]
+    names: list[int]
+    sample: int | None
+
+    @classmethod
+    def of(cls, table: Table) -> "Roles":
+        alone = len(table.columns) == 1
+        first_count = next((j for j in table.numeric if not _names_rows(table, j)), table.columns[-1])
+        numbered = [
+            j for j in table.numeric if _names_rows(table, j) and (j <= first_count or len(table.numeric) < 4)
+        ]
+        counts = [j for j in table.numeric if j not in numbered and (alone or not table.means(j, "metadata"))]
+        counts = [j for j in counts if not table.means(j, "total")] or counts
+        names = [j for j in sorted(table.textual + numbered) if alone or not table.means(j, "metadata")]
+        stated = [j for j in counts if table.means(j, "count")]
+        if (
+            len(stated) == 1
+            and any(j != table.row_names or j in table.textual for j in names)
+            and len(counts) < 6
+        ):
+            counts = stated
+        if table.reading.column is not None:
+            chosen = _chosen(table)
+            labels = table.reading.layout == "labels" or chosen in table.textual
+            counts = [] if labels else [chosen]
+            names = [j for j in names if j != chosen]
+            if labels:
+                names = [chosen, *(j for j in names if table.means(j, "sample"))]
+        grouping = (j for j in names if table.means(j, "sample") and table.distinct(j) < len(table))
+        return cls(counts, names, next(grouping, None) if len(names) + len(counts) > 1 else None)
+
+
+def _names_rows(table: Table, j: int) -> bool:
+    if j == table.row_names:
+        return True
+    return table.means(j, "class", "identifier", "sample") and not table.means(j, "classes")
+
+
+def _chosen(table: Table) -> int:
+    wanted = str(table.reading.column).strip().casefold()
+    by_name = [j for j in table.columns if table.name(j).casefold() == wanted]
+    if found := by_name or [j for j in table.columns if str(j + 1) == wanted]:
+        return found[0]
+    raise ValueError(f"has no column {shown(table.reading.column)}; it has {table.listed(table.columns)}.")
