@@ -11,6 +11,8 @@ _EXPORTS = {
     "inference.degree": ("DegreeResult", "estimate_degree"),
     "inference.fit": ("FitResult", "fit_monotone"),
     "inference.monotonicity": ("TestResult", "monotonicity_test"),
+    "inference.resampling": ("resample", "sample_counts"),
+    "inference.validation": ("KMonoWarning",),
     "inference.richness": ("RichnessResult", "estimate_richness"),
     "inference.shapes": (
         "knots",

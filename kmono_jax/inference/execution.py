@@ -1,7 +1,11 @@
 """Running a kernel over many data sets: float64, keys, and a few padded shapes."""
 
 import numbers
+import os
+import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, wraps
 from typing import Any, TypeVar
 
 import jax
@@ -10,6 +14,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from kmono_jax.inference.validation import check_integer
+from kmono_jax.kernels.keys import GENERATOR
 
 Seed = int | Array
 Result = TypeVar("Result")
@@ -21,7 +26,7 @@ def float64() -> Any:
 
 
 def key_words(seed: Seed) -> NDArray[np.uint32]:
-    """The two words of the threefry key for an int or a JAX key. An int s stands for `jax.random.key(s)`."""
+    """The two 32-bit words of an int or a JAX key. An int s stands for `jax.random.key(s)`."""
     if isinstance(seed, jax.Array) and jax.dtypes.issubdtype(seed.dtype, jax.dtypes.prng_key):
         seed = jax.random.key_data(seed)
     if not isinstance(seed, numbers.Real) and getattr(seed, "dtype", None) == np.uint32:
@@ -34,11 +39,19 @@ def key_words(seed: Seed) -> NDArray[np.uint32]:
 
 
 def key_of(words: Array, *path: Array | int) -> Array:
-    """Inside a trace: the key of `key_words`, with each number of `path` folded in."""
-    key = jax.random.wrap_key_data(words, impl="threefry2x32")
+    """Inside a trace: the Philox key of `key_words`, with each number of `path` folded in."""
+    key = jax.random.wrap_key_data(words, impl=GENERATOR)
     for number in path:
         key = jax.random.fold_in(key, number)
     return key
+
+
+def compress(values: NDArray[Any], window: int | None, k_max: int) -> NDArray[Any]:
+    """Sum the cells that no row in the window reads into one, which changes no test."""
+    kept = values.shape[-1] if window is None else window + order_bucket(k_max)
+    if values.shape[-1] <= kept + 1:
+        return values
+    return np.concatenate([values[..., :kept], values[..., kept:].sum(axis=-1, keepdims=True)], axis=-1)
 
 
 def bucket(size: int, least: int = 16) -> int:
@@ -56,18 +69,61 @@ def pad_cells(values: NDArray[Any], cells: int) -> NDArray[Any]:
     return np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, cells - values.shape[-1])])
 
 
-def in_chunks(kernel: Callable[..., Result], *rows: NDArray[Any], most: int) -> Result:
+def on_cpu() -> bool:
+    return jax.default_backend() == "cpu"
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def compiled(function: Callable[..., Result], **options: Any) -> Callable[..., Result]:
+    """`jax.jit` for an outermost call, with the compiler settings that suit these kernels."""
+    lock, jitted = threading.Lock(), cache(lambda: jax.jit(function, compiler_options=_settings(), **options))
+
+    @wraps(function)
+    def call(*args: Any, **kwargs: Any) -> Result:
+        with lock:
+            program = jitted()
+        return program(*args, **kwargs)
+
+    return call
+
+
+@cache
+def _settings() -> dict[str, Any]:
+    if not on_cpu():
+        return {}
+    settings: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+    if jax.__version_info__ < (0, 11):
+        settings["xla_cpu_use_fusion_emitters"] = False  # the older emitters compile in half the time
+    try:
+        jax.jit(lambda: None, compiler_options=settings)()
+    except jax.errors.JaxRuntimeError:  # XLA renames its settings now and then, and they only buy speed
+        return {}
+    return settings
+
+
+def in_chunks(kernel: Callable[..., Result], *rows: NDArray[Any], most: int, least: int = 1) -> Result:
     """Apply a batched, jitted kernel to arrays that share a first axis, at most `most` rows a call.
 
-    Calls take 1, 8, 64, ... rows, filled up with copies of the last. The result holds NumPy arrays.
+    Calls take `least` rows times a power of 8, filled up with copies of the last row, and share the cores.
+    The result holds NumPy arrays.
     """
     count = len(rows[0])
-    size = 1
+    size = min(least, max(most, 1))
     while size < count and size * 8 <= most:
         size *= 8
-    parts = []
-    with float64():
-        for start in range(0, count, size):
-            index = np.minimum(np.arange(start, start + size), count - 1)
-            parts.append(jax.device_get(kernel(*(row[index] for row in rows))))
+
+    def run(start: int) -> Result:
+        index = np.minimum(np.arange(start, start + size), count - 1)
+        with float64():
+            return jax.device_get(kernel(*(row[index] for row in rows)))
+
+    parts = [run(0)]
+    pool = ThreadPoolExecutor(cores())
+    try:
+        parts += pool.map(run, range(size, count, size))
+    finally:
+        pool.shutdown(cancel_futures=True)
     return jax.tree.map(lambda *leaves: np.concatenate(leaves)[:count], *parts)

@@ -1,6 +1,8 @@
 """Checks on what callers pass, with errors that name the value and the cure."""
 
+import inspect
 import numbers
+import warnings
 from collections.abc import Collection
 from typing import Any
 
@@ -13,6 +15,14 @@ MAX_TOTAL = 2**53
 
 class KMonoWarning(UserWarning):
     """A result stands, but needs care."""
+
+
+def warn(message: str) -> None:
+    """Issue a `KMonoWarning` that points at the caller's line, not at ours."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("kmono_jax."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, KMonoWarning, stacklevel=level)
 
 
 def check_integer(value: Any, name: str, *, least: int = 1, most: int | None = None) -> int:
@@ -71,6 +81,12 @@ def check_non_negative(values: ArrayLike, name: str) -> NDArray[np.float64]:
     _refuse(array < 0, array, name, "values cannot be negative")
     totals = array.sum(axis=-1)
     _refuse(totals == 0, totals, f"the total of {name}", "an empty data set says nothing, so leave it out")
+    return array
+
+
+def check_whole(values: ArrayLike, name: str) -> NDArray[np.float64]:
+    array = check_finite(values, name)
+    _refuse((array < 0) | (array != np.round(array)), array, name, "values must be whole numbers from 0 up")
     return array
 
 

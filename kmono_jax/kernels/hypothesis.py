@@ -2,21 +2,22 @@
 
 from collections.abc import Callable
 from enum import IntEnum
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 from jaxtyping import Bool, Float, Int
 
 from kmono_jax.kernels.operators import last_cell, stencil
-from kmono_jax.kernels.status import usable
+from kmono_jax.kernels.status import Status, status_unless, usable
 
 UNLIMITED = 2**30
 
 
 class Hypothesis(NamedTuple):
-    """ "The pmf is k-monotone", at level alpha. All fields are traced; only the stencil's width is static.
+    """That the pmf is k-monotone, at level alpha. All fields are traced; only the stencil's width is static.
 
     Rows from `window` on are not tested. Cell `lumped` means "this value or more", and no tested row reads it.
     """
@@ -47,14 +48,21 @@ class Hypothesis(NamedTuple):
             jnp.asarray(UNLIMITED if lumped is None else lumped, jnp.int32),
         )
 
+    @classmethod
+    def stack(cls, ks: ArrayLike, k_max: int, **options: Any) -> "Hypothesis":
+        """One hypothesis for each of the orders `ks`, along a first axis."""
+        return jax.vmap(lambda k: cls.of(k, k_max, **options))(jnp.asarray(ks))
+
     @property
     def k_max(self) -> int:
         return self.stencil.shape[-1] - 1
 
     def rows(self, counts: Float[Array, " cells"]) -> Bool[Array, " cells"]:
         """The rows of the difference that P1 and P2 test: before tau, in the window, clear of a lumped cell."""
-        end = jnp.minimum(jnp.minimum(last_cell(counts), self.window), self.lumped - self.k)
-        return jnp.arange(counts.shape[0], dtype=jnp.int32) < end
+        return jnp.arange(counts.shape[0], dtype=jnp.int32) < self.row_count(counts)
+
+    def row_count(self, counts: Float[Array, " cells"]) -> Int[Array, ""]:
+        return jnp.minimum(jnp.minimum(last_cell(counts), self.window), jnp.maximum(self.lumped - self.k, 0))
 
     def testable(self, counts: Float[Array, " cells"]) -> Bool[Array, ""]:
         """Whether the counts and this hypothesis are in range."""
@@ -74,6 +82,30 @@ class Outcome(NamedTuple):
     reject: Bool[Array, ""]
     worst_cell: Int[Array, ""]
     status: Int[Array, ""]
+
+    @classmethod
+    def of(
+        cls,
+        statistic: Array,
+        critical_value: Array,
+        pvalue: Array,
+        pvalue_error: Array,
+        worst_cell: Array,
+        counts: Array,
+        hypothesis: Hypothesis,
+    ) -> "Outcome":
+        """The outcome of a test that rejects at low statistics.
+
+        The p-value decides. A simulated critical value can land on the other side of a statistic that is within
+        Monte Carlo error of it, and is then moved to the statistic.
+        """
+        sound = hypothesis.testable(counts) & ~jnp.isnan(pvalue)
+        reject = sound & (pvalue <= hypothesis.alpha)
+        margin = jnp.maximum(abs(statistic), 1) * jnp.finfo(statistic.dtype).eps
+        below = jnp.where(statistic < jnp.inf, statistic - margin, statistic)
+        agreed = jnp.where(reject, jnp.maximum(critical_value, statistic), jnp.minimum(critical_value, below))
+        numbers = [jnp.where(sound, number, jnp.nan) for number in (statistic, agreed, pvalue, pvalue_error)]
+        return cls._make([*numbers, reject, worst_cell, status_unless(sound, Status.INVALID_INPUT)])
 
 
 class Verdict(IntEnum):

@@ -1,5 +1,7 @@
 """Differences of order k, and the splines that invert them."""
 
+from functools import reduce
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -39,14 +41,18 @@ def shift(values: Float[Array, "cells ..."], by: int) -> Float[Array, "cells ...
     return jax.lax.pad(values, jnp.zeros((), values.dtype), edges)
 
 
+def shifts(values: Float[Array, "cells ..."], count: int) -> list[Float[Array, "cells ..."]]:
+    """`shift(values, h)` for h below `count`, as views of one padded array."""
+    padded = jnp.pad(values, [(0, count - 1)] + [(0, 0)] * (values.ndim - 1))
+    return [jax.lax.slice_in_dim(padded, h, h + values.shape[0]) for h in range(count)]
+
+
 def apply_stencil(
     weights: Float[Array, " width"], values: Float[Array, "cells ..."]
 ) -> Float[Array, "cells ..."]:
     """Row j is the sum over h of weights[h] * values[j + h]."""
-    rows = weights[0] * values
-    for h in range(1, min(weights.shape[0], values.shape[0])):
-        rows += weights[h] * shift(values, h)
-    return rows
+    terms = map(jnp.multiply, jnp.unstack(weights), shifts(values, weights.shape[0]))
+    return reduce(jnp.add, terms)
 
 
 def nabla(p: ArrayLike, k: int) -> Float[Array, " cells"]:

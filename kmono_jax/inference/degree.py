@@ -1,0 +1,85 @@
+"""The degree of monotonicity."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from kmono_jax.inference.datasets import as_datasets
+from kmono_jax.inference.execution import Seed
+from kmono_jax.inference.testing import check_method, run_tests, warn_if_small
+from kmono_jax.inference.validation import check_alpha, check_order, check_window
+from kmono_jax.kernels.degree import degree_of
+from kmono_jax.kernels.hypothesis import Outcome, Verdict
+
+DEFAULT_METHOD = "p1"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class DegreeResult:
+    """NumPy scalars for one data set, and arrays with the batch axes for several.
+
+    Attributes:
+        degree: the last order before the first rejection; 0 if even "decreasing" is rejected.
+        at_limit: nothing was rejected, so `k_max` set the degree and the data did not.
+        failed: a failed test ended the search, so `degree` is only a lower bound.
+        tests: the fields of each order's test, with orders 1..k_max on the last axis.
+    """
+
+    degree: Any
+    at_limit: Any
+    failed: Any
+    tests: Outcome
+    method: str
+    alpha: float
+
+    @property
+    def pvalues(self) -> Any:
+        """The p-values of orders 1..k_max, on the last axis."""
+        return self.tests.pvalue
+
+    def __repr__(self) -> str:
+        settings = f"{self.method}, alpha = {self.alpha:g}, k_max = {self.pvalues.shape[-1]}"
+        if np.ndim(self.degree):
+            degrees, times = np.unique(self.degree, return_counts=True)
+            tally = ", ".join(f"{degree} in {count:,}" for degree, count in zip(degrees, times, strict=True))
+            failed = f"; {self.failed.sum():,} failed" if self.failed.any() else ""
+            return f"Degree of monotonicity of {self.degree.size:,} data sets ({settings}): {tally}{failed}"
+        note = (
+            ", as no order was rejected"
+            if self.at_limit
+            else " or more: a test failed"
+            if self.failed
+            else ""
+        )
+        pvalues = ", ".join(f"{pvalue:.2g}" for pvalue in self.pvalues)
+        return f"Degree of monotonicity {self.degree}{note} ({settings})\n  p-values by order: {pvalues}"
+
+
+def estimate_degree(
+    counts: Any,
+    *,
+    k_max: int = 6,
+    method: str = DEFAULT_METHOD,
+    alpha: float = 0.05,
+    window: int | None = None,
+    seed: Seed = 0,
+    lumped: bool = False,
+    draws: int | None = None,
+    calibration: str = "tuned",
+) -> DegreeResult:
+    """Test the orders 1..k_max, and stop before the first that is rejected. Options are `monotonicity_test`'s.
+
+    >>> int(estimate_degree([176, 202, 78, 35, 8, 1]).degree)
+    1
+    """
+    k_max, alpha, window = check_order(k_max, "k_max"), check_alpha(alpha), check_window(window)
+    tester = check_method(method, draws, calibration, alpha)
+    data = as_datasets(counts, lumped=lumped, window=window, k_max=k_max)
+    warn_if_small(data.totals.min())
+    tests = run_tests(data, range(1, k_max + 1), tester, alpha, window, seed)
+    verdicts: Any = np.select(
+        [tests.status != 0, tests.reject], [Verdict.FAILED, Verdict.REJECT], Verdict.ACCEPT
+    )
+    degree, failed = degree_of(verdicts)
+    return DegreeResult(degree, degree == k_max, failed, tests, method, alpha)

@@ -1,0 +1,92 @@
+"""The test of k-monotonicity."""
+
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from kmono_jax.inference.datasets import as_datasets
+from kmono_jax.inference.execution import Seed
+from kmono_jax.inference.testing import check_method, run_tests, warn_if_small
+from kmono_jax.inference.validation import check_alpha, check_order, check_window
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class TestResult:
+    """NumPy scalars for one data set, and arrays with the batch axes for several.
+
+    Attributes:
+        statistic: the test statistic; +inf for P1 and P2 where there is no row to test.
+        critical_value: the test rejects at statistics up to this value ("cone": from it upwards).
+        pvalue: NaN where the test failed.
+        pvalue_error: the Monte Carlo standard error of `pvalue`.
+        reject: `pvalue <= alpha`.
+        worst_cell: the row j at which the data depart most from k-monotonicity.
+        status: a `kernels.Status` code, 0 where all went well.
+        size: the number of observations, d.
+    """
+
+    statistic: Any
+    critical_value: Any
+    pvalue: Any
+    pvalue_error: Any
+    reject: Any
+    worst_cell: Any
+    status: Any
+    size: Any
+    k: int = field(kw_only=True)
+    method: str = field(kw_only=True)
+    alpha: float = field(kw_only=True)
+    window: int | None = field(kw_only=True)
+    __test__: ClassVar[bool] = False  # pytest would collect it by its name
+
+    def __repr__(self) -> str:
+        title = f"{self.method} test of {self.k}-monotonicity at alpha = {self.alpha:g}"
+        if np.ndim(self.reject):
+            failed = np.count_nonzero(self.status)
+            tally = f"rejected in {self.reject.sum():,} of {self.reject.size:,} data sets"
+            return f"{title}: {tally}" + (f"; {failed:,} failed" if failed else "")
+        decision = "failed" if self.status else "rejected" if self.reject else "not rejected"
+        return (
+            f"{title}: {decision}\n"
+            f"  p-value {self.pvalue:.3g} (Monte Carlo error {self.pvalue_error:.1g}), {self.size:,} observations\n"
+            f"  statistic {self.statistic:.4g}, critical value {self.critical_value:.4g}, "
+            f"worst cell {self.worst_cell}"
+        )
+
+
+def monotonicity_test(
+    counts: Any,
+    k: int,
+    *,
+    method: str = "p1",
+    alpha: float = 0.05,
+    window: int | None = None,
+    seed: Seed = 0,
+    lumped: bool = False,
+    draws: int | None = None,
+    calibration: str = "tuned",
+) -> TestResult:
+    """Test that counts come from a k-monotone pmf: one with nabla^k p[j] >= 0 for every j.
+
+    Args:
+        counts: `counts[..., j]` observations equal j. A ragged list and `Abundances` work too.
+        k: the order; 1 is decreasing, and 2 is convex.
+        method: "p1", "p2", "p1boot", "p2boot", "cone" or "combined".
+        alpha: the level, between 0 and 0.5.
+        window: test only the rows j below this.
+        seed: an int or a JAX key.
+        lumped: the last cell means "this value or more".
+        draws: the accuracy of P1 and P2, in plain Gaussian draws (10,000), or the bootstrap's resamples (999).
+        calibration: "plain" has P1 and P2 make all those draws, in place of bounds and importance sampling.
+
+    >>> result = monotonicity_test([176, 202, 78, 35, 8, 1], 2)
+    >>> bool(result.reject), int(result.worst_cell)
+    (True, 0)
+    """
+    k, alpha, window = check_order(k), check_alpha(alpha), check_window(window)
+    tester = check_method(method, draws, calibration, alpha)
+    data = as_datasets(counts, lumped=lumped, window=window, k_max=k)
+    warn_if_small(data.totals.min())
+    fields = [values[..., 0][()] for values in run_tests(data, [k], tester, alpha, window, seed)]
+    return TestResult(*[*fields, data.totals[()]], k=k, method=method, alpha=alpha, window=window)

@@ -1,0 +1,99 @@
+"""Running one test method on data sets at several orders."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from kmono_jax.inference.datasets import Datasets, Group
+from kmono_jax.inference.execution import Seed, compiled, in_chunks, key_of, key_words, on_cpu, order_bucket
+from kmono_jax.inference.validation import check_choice, check_integer, warn
+from kmono_jax.kernels.bootstrap import P2Boot
+from kmono_jax.kernels.hypothesis import UNLIMITED, Hypothesis, Method, Outcome
+from kmono_jax.kernels.methods import CALIBRATIONS, METHODS, method_named
+from kmono_jax.kernels.status import Status
+
+SMALL_SAMPLE = 50
+
+
+def check_method(name: Any, draws: Any, calibration: Any, alpha: float) -> Method:
+    """The method that the options name."""
+    method = method_named(
+        check_choice(name, "method", METHODS),
+        draws=None if draws is None else check_integer(draws, "draws", least=19, most=10**7),
+        calibration=check_choice(calibration, "calibration", CALIBRATIONS),
+    )
+    counts_hits = name.endswith("boot") or (calibration == "plain" and name in ("p1", "p2"))
+    if counts_hits and alpha * (_draws(method) + 1) < 1:
+        raise ValueError(
+            f"With {_draws(method):,} draws no p-value can reach alpha = {alpha:g}; "
+            f"set draws to {int(10 / alpha):,} or more."
+        )
+    return method
+
+
+def check_support(method: Method, cells: int, alpha: float) -> None:
+    """Refuse a support that is too long for the method, and warn of one that leaves it no power."""
+    if cells > (limit := getattr(method, "max_cells", cells)):
+        raise ValueError(
+            f"This method takes at most {limit:,} cells, and there are {cells:,}; test the first ones with "
+            "window=20 (--window 20), or use method 'p1' or 'p2'."
+        )
+    if isinstance(method, P2Boot) and cells > alpha * (method.draws + 1):
+        warn(
+            f"p2boot shares alpha among up to {cells:,} rows, and {method.draws:,} resamples are too few to "
+            f"resolve such small shares, so it may never reject; set draws to {int(4 * cells / alpha):,} or more."
+        )
+
+
+def warn_if_small(smallest: int) -> None:
+    if smallest < SMALL_SAMPLE:
+        warn(
+            f"A sample has only {smallest} observations; the tests are asymptotic, so its p-values are rough."
+        )
+
+
+def run_tests(
+    data: Datasets, ks: Sequence[int], method: Method, alpha: float, window: int | None, seed: Seed
+) -> Outcome:
+    """Outcomes as NumPy arrays of shape (*batch, len(ks)). Each data set has its own random draws."""
+    check_support(method, data.longest, alpha)
+    kernel = partial(
+        _test_rows, method, key_words(seed), alpha, np.int32(window or UNLIMITED), k_max=order_bucket(max(ks))
+    )
+
+    def run(group: Group) -> Outcome:
+        row, order = np.divmod(np.arange(len(group.places) * len(ks)), len(ks))
+        budget = 2**17 if on_cpu() else 2**25
+        most = budget // (group.counts.shape[1] * max(stage.work for stage in method.stages))
+
+        def call(row: Any, k: Any) -> Outcome:
+            return kernel(group.places[row], group.counts[row], group.lumped[row], k)
+
+        outcome = in_chunks(call, row, np.array(ks, np.int32)[order], most=most, least=8)
+        return Outcome._make(field.reshape(-1, len(ks)) for field in outcome)
+
+    outcome = Outcome._make(data.gather(list(parts)) for parts in zip(*map(run, data.groups), strict=True))
+    if failed := np.count_nonzero(status := np.asarray(outcome.status)):
+        warn(
+            f"{failed:,} of {status.size:,} tests failed, and have NaN p-values. {Status(status.max()).advice}"
+        )
+    return outcome
+
+
+@partial(compiled, static_argnames="k_max")
+def _test_rows(
+    method: Method, words: Array, alpha: Array, window: Array, *rows: Array, k_max: int
+) -> Outcome:
+    def test(place: Array, counts: Array, lumped: Array, k: Array) -> Outcome:
+        hypothesis = Hypothesis.of(k, k_max, alpha=alpha, window=window, lumped=lumped)
+        return method.test(key_of(words, place), counts, hypothesis)
+
+    return jax.vmap(test)(*rows)
+
+
+def _draws(method: Any) -> int:
+    return int(method.draws)
