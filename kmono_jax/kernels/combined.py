@@ -103,7 +103,8 @@ class Combined:
         unstretched = self._p1_level(rows, jnp.min(scores))
         union = jnp.minimum(unstretched, own_tail / (1 - self.share))
         # Slack rows make short residuals likelier than chi-squared says, so those are not stretched.
-        lower = jnp.where(cone.distance >= cone.freedom, 0, union)
+        # On tiny samples the distance can equal its mean exactly, and rounding must not decide.
+        lower = jnp.where(cone.distance > 1.001 * cone.freedom, 0, union)
         return jax.lax.while_loop(open_, halve, (jnp.int32(0), jnp.full_like(union, 0.5), lower, union))[-1]
 
     def _by_rows(self, _: Array, counts: Array, hypothesis: Hypothesis) -> Array:
