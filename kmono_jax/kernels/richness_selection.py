@@ -69,7 +69,7 @@ def parsimonious_degree(
 ) -> Int[Array, ""]:
     """The first k at which the step N^(k+1) - N^k is not significantly positive, and at most `degree`.
 
-    The test is one-sided at level `alpha`. The rule is that of Burnham and Overton's jackknife.
+    This is Burnham and Overton's stopping rule, with a one-sided score test at level `alpha`.
 
     >>> int(jax.jit(parsimonious_degree, static_argnums=2)(jnp.array([142, 81, 49, 7, 3, 1]), 6, 6))
     2
@@ -78,8 +78,9 @@ def parsimonious_degree(
     weights = unseen_weights(k_max, counts.dtype)
     step_weights, first = weights[2:] - weights[1:-1], head(counts, k_max)[None]
     steps = jnp.sum(step_weights * first, axis=-1)
-    variances = jnp.sum(step_weights**2 * first, axis=-1) - steps**2 / jnp.sum(counts)
-    rising = steps > _normal_quantile(jnp.asarray(alpha, counts.dtype)) * jnp.sqrt(jnp.maximum(variances, 0))
+    errors = jnp.sqrt(jnp.sum(step_weights**2 * first, axis=-1))
+    # The continuity correction keeps three singletons and no doubleton from passing for a trend.
+    rising = steps - 1 > _normal_quantile(jnp.asarray(alpha, counts.dtype)) * errors
     stop = jnp.min(jnp.where(rising, k_max, jnp.arange(1, k_max, dtype=jnp.int32)), initial=k_max)
     return jnp.minimum(jnp.minimum(stop, jnp.asarray(degree, jnp.int32)), exact_cells(lumped))
 

@@ -25,8 +25,8 @@ def parsimonious_degree(counts: Sequence[float], degree: int, alpha: float = 0.0
     """The first order whose step to the next is not significantly positive, and at most `degree`."""
     for k in range(1, degree):
         step = estimate(counts, k + 1) - estimate(counts, k)
-        variance = sum(comb(k, h) ** 2 * _seen(counts, h + 1) for h in range(k + 1)) - step**2 / sum(counts)
-        if step <= stats.norm.isf(alpha) * sqrt(max(variance, 0)):
+        variance = sum(comb(k, h) ** 2 * _seen(counts, h + 1) for h in range(k + 1))
+        if step - 1 <= stats.norm.isf(alpha) * sqrt(variance):
             return k
     return degree
 

@@ -1,0 +1,116 @@
+"""The spread of a richness estimate over resamples of the whole estimated population."""
+
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from kmono_jax.data import Abundances
+from kmono_jax.data.checks import MAX_COUNT
+from kmono_jax.inference.execution import (
+    Seed,
+    bucket,
+    compiled,
+    compress,
+    in_chunks,
+    key_of,
+    key_words,
+    order_bucket,
+    pad_cells,
+)
+from kmono_jax.inference.resampling import sample_counts
+from kmono_jax.inference.richness_estimates import as_fitted, estimate_rows, lumped_cell, number
+from kmono_jax.inference.richness_options import RichnessOptions
+from kmono_jax.inference.richness_results import RichnessBootstrap
+from kmono_jax.kernels.decisions import decide
+from kmono_jax.kernels.degree import degree_of
+from kmono_jax.kernels.hypothesis import UNLIMITED, Hypothesis, Method
+from kmono_jax.kernels.methods import method_named
+from kmono_jax.kernels.richness_classical import RARE
+
+_CELLS_AT_ONCE = 2**22
+
+
+def bootstrap_richness(
+    sample: Abundances, estimate: float, options: RichnessOptions, seed: Seed
+) -> RichnessBootstrap:
+    """Draw each of `estimate` classes from (unseen, S_1, S_2, ...) / estimate, so that D varies too.
+
+    Each resample goes through the whole procedure: the tests, the choice of degree and the estimator.
+    """
+    fitted = as_fitted(sample, options)
+    cells = sample.cells(min(sample.largest, _cells_needed(sample, fitted, options)))
+    occupied, population = np.flatnonzero(cells), min(round(estimate), MAX_COUNT - 1)
+    classes = np.concatenate([[max(population - sample.observed, 0)], cells[occupied]])
+    draws = sample_counts(classes / classes.sum(), population, replicates=options.bootstrap, seed=seed)
+
+    def run(numbers: NDArray[np.intp]) -> tuple[Any, ...]:
+        counts = np.zeros((len(numbers), len(cells)))
+        counts[:, occupied] = draws[numbers, 1:]
+        degrees = np.zeros(len(numbers)) if options.k else _degrees(counts, numbers, sample, options, seed)
+        if options.estimator == "least_squares":
+            counts = np.add.reduceat(counts, np.arange(fitted.largest), axis=1)
+        counts, lumped = (
+            pad_cells(counts, bucket(counts.shape[1])),
+            np.full(len(numbers), lumped_cell(fitted)),
+        )
+        table, chosen, _ = estimate_rows(counts, lumped.astype(np.int32), degrees, options)
+        return chosen.estimate, chosen.degree, table.estimate
+
+    parts = min(-(-options.bootstrap * len(cells) // _CELLS_AT_ONCE), options.bootstrap)
+    columns = zip(*map(run, np.array_split(np.arange(options.bootstrap), parts)), strict=True)
+    estimates, degrees, by_order = map(np.concatenate, columns)
+    return RichnessBootstrap(
+        resamples=options.bootstrap,
+        undefined=int(np.isnan(estimates).sum()),
+        standard_error=_spread(estimates),
+        interval=_percentiles(estimates, options.confidence, sample.observed),
+        degrees=tuple(np.bincount(degrees[degrees >= 0], minlength=options.k_max + 1).tolist()),
+        order_standard_errors=tuple(map(_spread, by_order.T)),
+    )
+
+
+def _cells_needed(sample: Abundances, fitted: Abundances, options: RichnessOptions) -> int:
+    for_estimates = fitted.largest if options.estimator == "least_squares" else options.k_max + RARE + 1
+    return max(options.tested_cells or sample.largest, for_estimates)
+
+
+def _degrees(
+    counts: NDArray[Any], numbers: NDArray[Any], sample: Abundances, options: RichnessOptions, seed: Seed
+) -> NDArray[Any]:
+    """The tested degree of each resample; negative where a test failed."""
+    counts = compress(counts, options.window, options.k_max)
+    counts = pad_cells(counts, bucket(counts.shape[1]))
+    limits = np.int32(options.window or UNLIMITED), np.int32(lumped_cell(sample))
+    method = method_named(options.method)
+    kernel = partial(_decide, method, key_words(seed), options.alpha, *limits, k_max=options.k_max)
+    degrees, failed = degree_of(in_chunks(kernel, numbers, counts, most=2**14 // counts.shape[1], least=512))
+    return np.where(failed, -1, degrees)
+
+
+@partial(compiled, static_argnames="k_max")
+def _decide(
+    method: Method, words: Array, alpha: Array, window: Array, lumped: Array, *rows: Array, k_max: int
+) -> Array:
+    numbers, counts = rows
+    keys = jax.vmap(lambda resample: key_of(words, resample, 1))(numbers)
+    orders = jnp.arange(1, k_max + 1)
+    hypotheses = Hypothesis.stack(orders, order_bucket(k_max), alpha=alpha, window=window, lumped=lumped)
+    return decide(keys, counts, hypotheses, method)
+
+
+def _spread(estimates: NDArray[np.float64]) -> float | None:
+    defined = estimates[~np.isnan(estimates)]
+    return number(defined.std(ddof=1)) if len(defined) > 1 else None
+
+
+def _percentiles(estimates: NDArray[np.float64], confidence: float, least: int) -> tuple[float, float] | None:
+    defined = estimates[~np.isnan(estimates)]
+    if len(defined) < 2:
+        return None
+    lower, upper = np.maximum(np.quantile(defined, [(1 - confidence) / 2, (1 + confidence) / 2]), least)
+    return float(lower), float(upper)

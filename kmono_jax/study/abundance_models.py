@@ -1,0 +1,101 @@
+"""Abundance distributions for `richness_study`. Cell 0 is the chance that a class is never seen."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from kmono_jax.inference.validation import check_between, check_order, check_pmf
+
+Pmf = NDArray[np.float64]
+
+MAX_CELLS = 4096
+NEGLIGIBLE_TAIL = 1e-12
+
+
+def complete_abundances(truncated: ArrayLike, k: int) -> Pmf:
+    """The pmf (p_0, p_1, ...) with nabla^k p_0 = 0 under which a seen class has the pmf `truncated`.
+
+    The estimate of order k has no bias under it.
+
+    >>> complete_abundances([0.75, 0.25], 2).round(4).tolist()
+    [0.5556, 0.3333, 0.1111]
+    """
+    seen, k = check_pmf(truncated, "truncated"), check_order(k)
+    unseen = sum((-1) ** (h + 1) * math.comb(k, h) * p for h, p in enumerate(seen[:k], 1))
+    if unseen < 0:
+        raise ValueError(f"truncated is far from {k}-monotone: p_0 would be negative. Use a lower k.")
+    return np.concatenate([[unseen], seen]) / (1 + unseen)
+
+
+def paper_abundances(h: int) -> Pmf:
+    """Giguelay and Huet's model of degree h: a seen class has abundance 1 + Poisson(`poisson_threshold(h)`).
+
+    >>> round(float(paper_abundances(2)[0]), 3)
+    0.441
+    """
+    from kmono_jax.inference.shapes import poisson_threshold
+
+    h = check_order(h, "h")
+    return complete_abundances(poisson_abundances(float(poisson_threshold(h))), h)
+
+
+def poisson_abundances(mean: float) -> Pmf:
+    """All classes equally common.
+
+    >>> round(float(poisson_abundances(1)[0]), 4)
+    0.3679
+    """
+    from scipy import stats
+
+    return _cut(stats.poisson(_check_mean(mean)).sf)
+
+
+def negative_binomial_abundances(mean: float, shape: float) -> Pmf:
+    """Poisson counts with gamma rates. Up to shape 1 the pmf is monotone of every order.
+
+    >>> round(float(negative_binomial_abundances(2, 2)[0]), 4)
+    0.25
+    """
+    from scipy import stats
+
+    mean, shape = _check_mean(mean), check_between(shape, "shape", 0, 1e9)
+    return _cut(stats.nbinom(shape, shape / (shape + mean)).sf)
+
+
+def geometric_abundances(mean: float) -> Pmf:
+    """The negative binomial of shape 1.
+
+    >>> geometric_abundances(1)[:3].round(4).tolist()
+    [0.5, 0.25, 0.125]
+    """
+    return negative_binomial_abundances(mean, 1)
+
+
+def poisson_lognormal_abundances(mu: float, sigma: float) -> Pmf:
+    """Poisson counts whose log rates are normal, with mean `mu` and standard deviation `sigma`.
+
+    >>> round(float(poisson_lognormal_abundances(0, 1)[0]), 4)
+    0.3818
+    """
+    from scipy import special
+
+    mu, sigma = check_between(mu, "mu", -20, 7), check_between(sigma, "sigma", 0, 5)
+    # The grid must resolve a Poisson pmf, whose width in log rate is 1 / 64 in the last cell.
+    scores = np.linspace(-8, 8, 33 + int(1024 * sigma))
+    weights, rates = special.softmax(-(scores**2) / 2), np.exp(mu + sigma * scores)
+    return _cut(lambda cells: special.pdtrc(cells[:, None], rates) @ weights)
+
+
+def _check_mean(mean: float) -> float:
+    return check_between(mean, "mean", 0, MAX_CELLS // 4)
+
+
+def _cut(survival: Callable[[NDArray[np.int64]], Pmf]) -> Pmf:
+    """The pmf until its tail is negligible or `MAX_CELLS` is reached. The last cell takes what is left."""
+    cells = 64
+    while cells < MAX_CELLS and survival(np.array([cells - 1]))[0] > NEGLIGIBLE_TAIL:
+        cells *= 2
+    beyond = survival(np.arange(cells - 1))
+    return np.maximum(-np.diff(beyond[beyond > NEGLIGIBLE_TAIL], prepend=1, append=0), 0)
