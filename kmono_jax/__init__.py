@@ -7,7 +7,15 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that `kmono --help` and the file readers start without JAX.
 _EXPORTS = {
-    "data": ("Abundances", "example", "example_names", "read_abundances"),
+    "data": (
+        "Abundances",
+        "SampleWarning",
+        "Samples",
+        "as_samples",
+        "example",
+        "example_names",
+        "read_abundances",
+    ),
     "inference.degree": ("DegreeResult", "estimate_degree"),
     "inference.fit": ("FitResult", "fit_monotone"),
     "inference.monotonicity": ("TestResult", "monotonicity_test"),
@@ -23,6 +31,12 @@ _EXPORTS = {
         "spline_weights",
         "tabulate",
     ),
+    "study.degree": ("DegreeStudy", "degree_study"),
+    "study.files": ("load_study", "run_study"),
+    "study.models": ("model",),
+    "study.power": ("PowerStudy", "power_study"),
+    "study.richness": ("RichnessStudy", "richness_study"),
+    "study.runner": ("StudyInterrupted",),
 }
 _MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}
 _SUBMODULES = ("kernels", "plot", "reference")

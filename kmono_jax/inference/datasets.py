@@ -39,7 +39,7 @@ class Datasets:
     def gather(self, parts: list[NDArray[Any]]) -> NDArray[Any]:
         """One array for each group, back in the batch's order and shape."""
         order = np.argsort(np.concatenate([group.places for group in self.groups]))
-        return np.concatenate(parts)[order].reshape(*self.shape, *parts[0].shape[1:])
+        return np.concatenate(parts)[order].reshape(self.shape + parts[0].shape[1:])
 
     @property
     def totals(self) -> NDArray[np.int64]:

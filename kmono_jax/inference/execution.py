@@ -35,7 +35,7 @@ def key_words(seed: Seed) -> NDArray[np.uint32]:
                 f"seed must be an int or one threefry key; got key data of shape {np.shape(seed)}."
             )
         return np.asarray(seed)
-    return np.array(divmod(check_integer(seed, "seed", least=0, most=2**63 - 1), 2**32), np.uint32)
+    return np.array(divmod(check_integer(seed, "seed", least=0, most=2**64 - 1), 2**32), np.uint32)
 
 
 def key_of(words: Array, *path: Array | int) -> Array:

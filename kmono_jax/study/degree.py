@@ -1,0 +1,136 @@
+"""The distribution of the estimated degree, by simulation."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kmono_jax.inference.degree import DEFAULT_METHOD
+from kmono_jax.inference.execution import Seed
+from kmono_jax.inference.validation import check_order
+from kmono_jax.study.results import StudyResult
+from kmono_jax.study.runner import RunOptions, run
+from kmono_jax.study.specification import Setting, Tally, rate_error
+from kmono_jax.study.testing import TestingSpecification
+
+
+@dataclass(frozen=True, kw_only=True)
+class DegreeSpecification(TestingSpecification):
+    kind = "degree"
+
+    methods: Any = (DEFAULT_METHOD,)
+    k_max: int = 6
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set(k_max=check_order(self.k_max, "k_max"))
+
+    @property
+    def orders(self) -> tuple[int, ...]:
+        return tuple(range(1, self.k_max + 1))
+
+    def error(self, setting: Setting, tally: Tally) -> float:
+        return rate_error(tally.sums["degrees"], tally.replicates)
+
+    def result(self, tallies: list[Tally]) -> "DegreeStudy":
+        return DegreeStudy(self, tallies)
+
+
+class DegreeStudy(StudyResult):
+    """Indexed [model, size, method], and then by degree from 0 to k_max."""
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        return tuple(self.specification.methods)
+
+    @property
+    def counts(self) -> NDArray[np.int64]:
+        return self.sums("degrees", (len(self.methods), self.specification.k_max + 1))
+
+    @property
+    def failures(self) -> NDArray[np.int64]:
+        """Replicates in which a failed test left the degree unknown."""
+        return self.replicates[..., None] - self.counts.sum(axis=-1)
+
+    @property
+    def histogram(self) -> NDArray[np.float64]:
+        """The share of all replicates at each degree."""
+        return self.per_replicate(self.counts)
+
+    @property
+    def standard_error(self) -> NDArray[np.float64]:
+        """That of `histogram`."""
+        return self.rate_error(self.histogram)
+
+    @property
+    def mean(self) -> NDArray[np.float64]:
+        return self._moment(1)
+
+    @property
+    def mean_standard_error(self) -> NDArray[np.float64]:
+        return np.sqrt(np.maximum(self._moment(2) - self.mean**2, 0) / self._known)
+
+    @property
+    def median(self) -> NDArray[np.float64]:
+        twice, known = 2 * self.counts.cumsum(axis=-1), self._known[..., None]
+        middle = (np.argmax(twice >= known, axis=-1) + np.argmax(twice > known, axis=-1)) / 2
+        return np.where(np.isnan(self._known), np.nan, middle)
+
+    @property
+    def warnings(self) -> list[str]:
+        failed = self.failures.sum()
+        note = f"{failed:,} replicates failed and have no degree; see `failures`."
+        return super().warnings + ([note] if failed else [])
+
+    def columns(self) -> dict[str, NDArray[Any]]:
+        summaries = {
+            name: getattr(self, name) for name in ("mean", "mean_standard_error", "median", "failures")
+        }
+        axes: dict[str, Any] = {"method": self.methods, "degree": range(self.specification.k_max + 1)}
+        return self.tidy(axes, share=self.histogram, standard_error=self.standard_error, **summaries)
+
+    @property
+    def _known(self) -> NDArray[np.float64]:
+        known = self.counts.sum(axis=-1)
+        return np.where(known > 0, known, np.nan)
+
+    def _moment(self, power: int) -> NDArray[np.float64]:
+        return self.counts @ np.arange(self.specification.k_max + 1) ** power / self._known
+
+
+def degree_study(
+    models: Mapping[str, Any] | Iterable[str] | str,
+    *,
+    sizes: Iterable[int] | int = (1000,),
+    k_max: int = 6,
+    methods: Iterable[str] | str = (DEFAULT_METHOD,),
+    replicates: int | None = None,
+    precision: float | None = None,
+    alpha: float = 0.05,
+    window: int | None = None,
+    seed: Seed = 0,
+    draws: int | None = None,
+    calibration: str = "tuned",
+    **running: Unpack[RunOptions],
+) -> DegreeStudy:
+    """The histogram, mean and median of `estimate_degree` on simulated data. Options are `power_study`'s.
+
+    >>> degree_study("poisson:h=1", sizes=5000, k_max=2, methods="p1", replicates=100).median
+    array([[[1.]]])
+    """
+    specification = DegreeSpecification(
+        models=models,
+        sizes=sizes,
+        k_max=k_max,
+        methods=methods,
+        replicates=replicates,
+        precision=precision,
+        alpha=alpha,
+        window=window,
+        seed=seed,
+        draws=draws,
+        calibration=calibration,
+    )
+    return run(specification, **running)
