@@ -45,13 +45,7 @@ class DegreeResult:
             tally = ", ".join(f"{degree} in {count:,}" for degree, count in zip(degrees, times, strict=True))
             failed = f"; {self.failed.sum():,} failed" if self.failed.any() else ""
             return f"Degree of monotonicity of {self.degree.size:,} data sets ({settings}): {tally}{failed}"
-        note = (
-            ", as no order was rejected"
-            if self.at_limit
-            else " or more: a test failed"
-            if self.failed
-            else ""
-        )
+        note = ", as no order was rejected" if self.at_limit else " or more: a test failed" if self.failed else ""
         pvalues = ", ".join(f"{pvalue:.2g}" for pvalue in self.pvalues)
         return f"Degree of monotonicity {self.degree}{note} ({settings})\n  p-values by order: {pvalues}"
 
@@ -78,8 +72,6 @@ def estimate_degree(
     data = as_datasets(counts, lumped=lumped, window=window, k_max=k_max)
     warn_if_small(data.totals.min())
     tests = run_tests(data, range(1, k_max + 1), tester, alpha, window, seed)
-    verdicts: Any = np.select(
-        [tests.status != 0, tests.reject], [Verdict.FAILED, Verdict.REJECT], Verdict.ACCEPT
-    )
+    verdicts: Any = np.select([tests.status != 0, tests.reject], [Verdict.FAILED, Verdict.REJECT], Verdict.ACCEPT)
     degree, failed = degree_of(verdicts)
     return DegreeResult(degree, degree == k_max, failed, tests, method, alpha)

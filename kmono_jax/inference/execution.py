@@ -31,9 +31,7 @@ def key_words(seed: Seed) -> NDArray[np.uint32]:
         seed = jax.random.key_data(seed)
     if not isinstance(seed, numbers.Real) and getattr(seed, "dtype", None) == np.uint32:
         if np.shape(seed) != (2,):
-            raise ValueError(
-                f"seed must be an int or one threefry key; got key data of shape {np.shape(seed)}."
-            )
+            raise ValueError(f"seed must be an int or one threefry key; got key data of shape {np.shape(seed)}.")
         return np.asarray(seed)
     return np.array(divmod(check_integer(seed, "seed", least=0, most=2**64 - 1), 2**32), np.uint32)
 

@@ -15,9 +15,7 @@ from kmono_jax.kernels import resampling
 from kmono_jax.kernels.sampling import multinomial
 
 
-def sample_counts(
-    pmf: ArrayLike, size: int, *, replicates: int | None = None, seed: Seed = 0
-) -> NDArray[np.int64]:
+def sample_counts(pmf: ArrayLike, size: int, *, replicates: int | None = None, seed: Seed = 0) -> NDArray[np.int64]:
     """The counts of `size` observations from `pmf`; with `replicates`, that many rows of them.
 
     >>> sample_counts([0.5, 0.3, 0.2], 100, replicates=2).sum(axis=1)
@@ -32,9 +30,7 @@ def sample_counts(
     return counts[0] if replicates is None else counts
 
 
-def resample(
-    counts: ArrayLike, statistic: Callable[[Array], Any], *, resamples: int = 999, seed: Seed = 0
-) -> Any:
+def resample(counts: ArrayLike, statistic: Callable[[Array], Any], *, resamples: int = 999, seed: Seed = 0) -> Any:
     """Apply a JAX function of one data set's counts to multinomial resamples of each data set.
 
     `statistic` receives float64 counts and may return any pytree of arrays. Each comes back as a NumPy array of shape
@@ -58,9 +54,7 @@ def _sample(words: Array, size: Array, pmf: Array, numbers: Array) -> Array:
 
 
 @partial(compiled, static_argnames=("statistic", "resamples"))
-def _resample(
-    words: Array, places: Array, counts: Array, statistic: Callable[[Array], Any], resamples: int
-) -> Any:
+def _resample(words: Array, places: Array, counts: Array, statistic: Callable[[Array], Any], resamples: int) -> Any:
     def one(row: tuple[Array, Array]) -> Any:
         return resampling.resample(key_of(words, row[0]), row[1], statistic, resamples).values
 

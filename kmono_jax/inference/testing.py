@@ -51,9 +51,7 @@ def check_support(method: Method, cells: int, alpha: float) -> None:
 
 def warn_if_small(smallest: int) -> None:
     if smallest < SMALL_SAMPLE:
-        warn(
-            f"A sample has only {smallest} observations; the tests are asymptotic, so its p-values are rough."
-        )
+        warn(f"A sample has only {smallest} observations; the tests are asymptotic, so its p-values are rough.")
 
 
 def run_tests(
@@ -78,16 +76,12 @@ def run_tests(
 
     outcome = Outcome._make(data.gather(list(parts)) for parts in zip(*map(run, data.groups), strict=True))
     if failed := np.count_nonzero(status := np.asarray(outcome.status)):
-        warn(
-            f"{failed:,} of {status.size:,} tests failed, and have NaN p-values. {Status(status.max()).advice}"
-        )
+        warn(f"{failed:,} of {status.size:,} tests failed, and have NaN p-values. {Status(status.max()).advice}")
     return outcome
 
 
 @partial(compiled, static_argnames="k_max")
-def _test_rows(
-    method: Method, words: Array, alpha: Array, window: Array, *rows: Array, k_max: int
-) -> Outcome:
+def _test_rows(method: Method, words: Array, alpha: Array, window: Array, *rows: Array, k_max: int) -> Outcome:
     def test(place: Array, counts: Array, lumped: Array, k: Array) -> Outcome:
         hypothesis = Hypothesis.of(k, k_max, alpha=alpha, window=window, lumped=lumped)
         return method.test(key_of(words, place), counts, hypothesis)

@@ -27,9 +27,7 @@ def warn(message: str) -> None:
 
 def check_integer(value: Any, name: str, *, least: int = 1, most: int | None = None) -> int:
     """`value` as an int within the bounds."""
-    whole = isinstance(value, numbers.Integral) or (
-        isinstance(value, numbers.Real) and float(value).is_integer()
-    )
+    whole = isinstance(value, numbers.Integral) or (isinstance(value, numbers.Real) and float(value).is_integer())
     if isinstance(value, bool) or not whole or value < least or (most is not None and value > most):
         span = f"of at least {least}" if most is None else f"from {least} to {most:,}"
         raise ValueError(f"{name} must be a whole number {span}; got {_shown(value)}.")
@@ -120,9 +118,7 @@ def check_pmf(pmf: ArrayLike, name: str = "pmf") -> NDArray[np.float64]:
         raise ValueError(f"{name} must be one row of probabilities; got shape {array.shape}.")
     total = array.sum()
     if abs(total - 1) > 1e-6:
-        raise ValueError(
-            f"{name} sums to {total:.10g}, not 1; divide it by its sum, or add its missing tail."
-        )
+        raise ValueError(f"{name} sums to {total:.10g}, not 1; divide it by its sum, or add its missing tail.")
     # Adding zero turns -0.0 into 0.0; a sum that is already 1 to rounding stays, so a saved pmf reloads unchanged.
     return (array if abs(total - 1) < 1e-13 else array / total) + 0.0
 

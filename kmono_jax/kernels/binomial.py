@@ -60,9 +60,7 @@ def _inversion(uniform: Array, n: Array, p: Array) -> Array:
     return jnp.where((rest >= term) | (passed > n), jnp.floor(n * p), passed)
 
 
-def _transformed_rejection(
-    bits: Array, more_bits: Callable[[Array], Array], n: Array, p: Array, draw: Array
-) -> Array:
+def _transformed_rejection(bits: Array, more_bits: Callable[[Array], Array], n: Array, p: Array, draw: Array) -> Array:
     """Hörmann's BTRS (1993), tried until `draw` is not negative."""
 
     # The bits travel in the loop's state: XLA would otherwise hash them anew for each use.

@@ -91,14 +91,10 @@ class P2Boot(_BootstrapTest):
             return simulated_pvalue(hits, counts.dtype)
 
         none = jnp.full((), -1, counts.dtype)
-        accepted = _first_integer(
-            lambda rank: pvalue_at(rank).value > hypothesis.alpha, none, none + self.draws + 1
-        )
+        accepted = _first_integer(lambda rank: pvalue_at(rank).value > hypothesis.alpha, none, none + self.draws + 1)
         rank, worst_cell = jnp.min(ranks), jnp.argmin(ranks).astype(jnp.int32)
         pvalue = bootstrap.checked(pvalue_at(rank))
-        return Outcome.of(
-            rank / self.draws, (accepted - 1) / self.draws, *pvalue, worst_cell, counts, hypothesis
-        )
+        return Outcome.of(rank / self.draws, (accepted - 1) / self.draws, *pvalue, worst_cell, counts, hypothesis)
 
 
 def _count(flags: Bool[Array, "rows draws"], dtype: jnp.dtype) -> Float[Array, " rows"]:

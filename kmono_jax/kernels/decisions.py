@@ -44,9 +44,7 @@ def decide(
 
         def run(tests: Array, stage: Stage = stage) -> Array:
             order, row = jax.lax.div(tests, jnp.int32(batch)), jax.lax.rem(tests, jnp.int32(batch))
-            return jax.vmap(stage.decide)(
-                keys[row], counts[row], jax.tree.map(lambda x: x[order], hypotheses)
-            )
+            return jax.vmap(stage.decide)(keys[row], counts[row], jax.tree.map(lambda x: x[order], hypotheses))
 
         open_tests = (verdicts == Verdict.UNDECIDED.value) & live[None]
         size = chunk_size(stage, batch * orders)
@@ -58,9 +56,7 @@ def _settle(wanted: Array, compute: Callable[[Array], Array], verdicts: Array, s
     """`verdicts` with `compute(indices)` at the wanted indices, taken `size` at a time."""
     ranks = jnp.cumsum(wanted, dtype=jnp.int32)
     everywhere = jnp.arange(wanted.size, dtype=jnp.int32)
-    queue = (
-        jnp.zeros_like(everywhere).at[jnp.where(wanted, ranks - 1, wanted.size)].set(everywhere, mode="drop")
-    )
+    queue = jnp.zeros_like(everywhere).at[jnp.where(wanted, ranks - 1, wanted.size)].set(everywhere, mode="drop")
 
     def settle_chunk(number: Array, verdicts: Array) -> Array:
         # The last chunk is filled with copies of one test, which cost no more than that test does.
@@ -70,17 +66,13 @@ def _settle(wanted: Array, compute: Callable[[Array], Array], verdicts: Array, s
     return jax.lax.fori_loop(jnp.int32(0), -(-ranks[-1] // size), settle_chunk, verdicts)
 
 
-def _screen(
-    stage: Stage, keys: Array, counts: Array, hypotheses: Hypothesis, count: Array, size: int
-) -> Array:
+def _screen(stage: Stage, keys: Array, counts: Array, hypotheses: Hypothesis, count: Array, size: int) -> Array:
     """The first stage. All orders of a data set share its key, so that `vmap` makes their draws once."""
     decide_all = jax.vmap(jax.vmap(stage.decide, (0, 0, None)), (None, None, 0))
 
     def screen(number: Array, verdicts: Array) -> Array:
         some_keys, some = (jax.lax.dynamic_slice_in_dim(x, number * size, size) for x in (keys, counts))
-        return jax.lax.dynamic_update_slice_in_dim(
-            verdicts, decide_all(some_keys, some, hypotheses), number * size, 1
-        )
+        return jax.lax.dynamic_update_slice_in_dim(verdicts, decide_all(some_keys, some, hypotheses), number * size, 1)
 
     undecided = jnp.full((hypotheses.k.shape[0], counts.shape[0]), Verdict.UNDECIDED.value, jnp.int8)
     return jax.lax.fori_loop(jnp.int32(0), -(-count // size), screen, undecided)

@@ -29,9 +29,7 @@ def degree_of(verdicts: Int[Array, "... k_max"]) -> tuple[Int[Array, "..."], Boo
     """
     so_far = (verdicts == Verdict.ACCEPT.value).cumprod(axis=-1, dtype="int32")
     degree = so_far.sum(axis=-1, dtype="int32")
-    before_rejection = (
-        (verdicts != Verdict.REJECT.value).cumprod(axis=-1, dtype="int32").sum(axis=-1, dtype="int32")
-    )
+    before_rejection = (verdicts != Verdict.REJECT.value).cumprod(axis=-1, dtype="int32").sum(axis=-1, dtype="int32")
     return degree, degree < before_rejection
 
 
@@ -52,9 +50,7 @@ def estimate_degree(
     """
     counts = as_float(counts)
     orders = jnp.arange(1, k_max + 1)
-    hypotheses = Hypothesis.stack(
-        orders, k_max, alpha=alpha, window=window, lumped=lumped, dtype=counts.dtype
-    )
+    hypotheses = Hypothesis.stack(orders, k_max, alpha=alpha, window=window, lumped=lumped, dtype=counts.dtype)
     outcomes = jax.vmap(as_method(method).test, (None, None, 0))(key, counts, hypotheses)
     degree, failed = degree_of(verdict(outcomes.reject, ~outcomes.reject, outcomes.status == 0))
     status = jnp.where(failed, outcomes.status[jnp.minimum(degree, k_max - 1)], 0)

@@ -79,9 +79,7 @@ class GaussianTest:
             return jnp.where(total > 0, alpha * total / estimate.value, alpha), critical_value, estimate
 
         zero = jnp.zeros_like(alpha)
-        _, critical_value, (pvalue, error) = jax.lax.fori_loop(
-            0, steps, refine, (alpha, zero, Estimate(zero, zero))
-        )
+        _, critical_value, (pvalue, error) = jax.lax.fori_loop(0, steps, refine, (alpha, zero, Estimate(zero, zero)))
         certain = self.certain(rows, statistic)
         return Estimate(jnp.where(certain, 1, pvalue), jnp.where(certain, 0, error)), critical_value
 

@@ -25,9 +25,7 @@ def standardized_rows(rows: Rows, noise: Float[Array, "cells draws"]) -> Float[A
     """With s = sqrt(f), the vector s Z - f (s . Z) has the multinomial covariance, so no matrix root is needed."""
     scaled = stored(jnp.sqrt(rows.frequencies)[:, None] * noise)
     centre = rows.differences[:, None] * jnp.sum(scaled, axis=0, keepdims=True)
-    return jnp.where(
-        rows.random[:, None], (apply_stencil(rows.stencil, scaled) - centre) / rows.sigma[:, None], 0
-    )
+    return jnp.where(rows.random[:, None], (apply_stencil(rows.stencil, scaled) - centre) / rows.sigma[:, None], 0)
 
 
 def draws_to_match(plain_draws: int, total: Array, p: Array) -> Array:
@@ -61,18 +59,14 @@ def union_probability(key: Array, rows: Rows, limits: Float[Array, " cells"], dr
         chosen = jnp.sum(cumulative[:-1, None] <= (pick * cumulative[-1])[None], axis=0, dtype=jnp.int32)
         level = ndtri(jnp.maximum(depth * singles[chosen], jnp.finfo(limits.dtype).tiny))
         noise = jnp.where(forcing, _forced(rows, noise, chosen, level), noise)
-        fallen = jnp.where(
-            forcing & (cell == chosen[None]), True, standardized_rows(rows, noise) <= limits[:, None]
-        )
+        fallen = jnp.where(forcing & (cell == chosen[None]), True, standardized_rows(rows, noise) <= limits[:, None])
         count = jnp.sum(jnp.where(fallen, jnp.ones_like(noise), 0), axis=0)
         weights = jnp.where(forcing, 1 / count, jnp.minimum(count, 1))
         return sums + jnp.stack([weights, weights**2])
 
     rounds = jnp.maximum(jnp.ceil(draws / ROUND), 1).astype(jnp.int32)
     made = (rounds * ROUND).astype(limits.dtype)
-    mean, square = (
-        jax.lax.fori_loop(0, rounds, add_round, jnp.zeros((2, ROUND), limits.dtype)).sum(axis=1) / made
-    )
+    mean, square = jax.lax.fori_loop(0, rounds, add_round, jnp.zeros((2, ROUND), limits.dtype)).sum(axis=1) / made
     # The second term stands for one unlike draw, so that a run of equal weights does not claim exactness.
     variance = jnp.maximum(square - mean**2, 0) + 0.5 / made
     scale = jnp.minimum(total, 1)

@@ -119,9 +119,7 @@ class Verdict(IntEnum):
 
 def verdict(reject: Bool[Array, ""], accept: Bool[Array, ""], sound: ArrayLike = True) -> Int[Array, ""]:
     """FAILED unless `sound`; otherwise REJECT, ACCEPT, or UNDECIDED where neither holds."""
-    code = jnp.where(
-        reject, Verdict.REJECT.value, jnp.where(accept, Verdict.ACCEPT.value, Verdict.UNDECIDED.value)
-    )
+    code = jnp.where(reject, Verdict.REJECT.value, jnp.where(accept, Verdict.ACCEPT.value, Verdict.UNDECIDED.value))
     return jnp.where(sound, code, Verdict.FAILED.value).astype(jnp.int8)
 
 

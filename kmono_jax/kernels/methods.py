@@ -33,9 +33,7 @@ def method_named(name: str, *, draws: int | None = None, calibration: str = "tun
     `draws` applies to the methods that simulate, and `calibration="plain"` to P1 and P2.
     """
     if name not in METHODS or calibration not in CALIBRATIONS:
-        raise ValueError(
-            f"Choose from {list(METHODS)} and {list(CALIBRATIONS)}; got {name!r} and {calibration!r}."
-        )
+        raise ValueError(f"Choose from {list(METHODS)} and {list(CALIBRATIONS)}; got {name!r} and {calibration!r}.")
     method = METHODS[name]()
     if calibration == "plain" and isinstance(method, GaussianTest):
         method = PlainGaussianTest(method.standardize)

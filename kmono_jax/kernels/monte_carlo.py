@@ -26,9 +26,7 @@ def simulated_pvalue(hits: Bool[Array, " draws"], dtype: DTypeLike) -> Estimate:
 def most_hits(alpha: Float[Array, ""], draws: int) -> Int[Array, ""]:
     """The most hits at which `simulated_pvalue` is at most alpha; negative if the draws are too few to reject."""
     nearest = jnp.round(alpha * (draws + 1))
-    return (nearest - jnp.where(_share(nearest, draws + 1) <= alpha, 1, 2).astype(alpha.dtype)).astype(
-        jnp.int32
-    )
+    return (nearest - jnp.where(_share(nearest, draws + 1) <= alpha, 1, 2).astype(alpha.dtype)).astype(jnp.int32)
 
 
 def _share(part: Array, whole: int) -> Array:

@@ -47,9 +47,7 @@ def shifts(values: Float[Array, "cells ..."], count: int) -> list[Float[Array, "
     return [jax.lax.slice_in_dim(padded, h, h + values.shape[0]) for h in range(count)]
 
 
-def apply_stencil(
-    weights: Float[Array, " width"], values: Float[Array, "cells ..."]
-) -> Float[Array, "cells ..."]:
+def apply_stencil(weights: Float[Array, " width"], values: Float[Array, "cells ..."]) -> Float[Array, "cells ..."]:
     """Row j is the sum over h of weights[h] * values[j + h]."""
     terms = map(jnp.multiply, jnp.unstack(weights), shifts(values, weights.shape[0]))
     return reduce(jnp.add, terms)

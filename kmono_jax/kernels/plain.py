@@ -27,9 +27,7 @@ class PlainGaussianTest(GaussianTest):
         minima = self._minima(key, rows)
         hits = most_hits(alpha, self.draws)
         quantile = jnp.where(hits >= 0, jnp.sort(minima)[jnp.maximum(hits, 0)], -jnp.inf)
-        return simulated_pvalue(minima <= statistic, alpha.dtype), jnp.where(
-            quantile < jnp.inf, quantile, -jnp.inf
-        )
+        return simulated_pvalue(minima <= statistic, alpha.dtype), jnp.where(quantile < jnp.inf, quantile, -jnp.inf)
 
     def _minima(self, key: Array, rows: Rows) -> Array:
         key = as_philox(key)
@@ -44,7 +42,5 @@ class PlainGaussianTest(GaussianTest):
 
     def _by_draws(self, key: Array, counts: Array, hypothesis: Hypothesis) -> Array:
         rows = Rows.of(counts, hypothesis)
-        pvalue = simulated_pvalue(
-            self._minima(key, rows) <= rows.statistic(self.standardize), counts.dtype
-        ).value
+        pvalue = simulated_pvalue(self._minima(key, rows) <= rows.statistic(self.standardize), counts.dtype).value
         return verdict(pvalue <= hypothesis.alpha, pvalue > hypothesis.alpha, hypothesis.testable(counts))

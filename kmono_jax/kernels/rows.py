@@ -29,9 +29,7 @@ class Rows(NamedTuple):
         sums = stored(apply_stencil(hypothesis.stencil, counts))
         # A sum of squares about the mean: never negative, and exactly zero for a row that cannot vary.
         squares, outside = jnp.zeros_like(counts), size
-        for weight, cell in zip(
-            jnp.unstack(hypothesis.stencil), shifts(counts, hypothesis.k_max + 1), strict=True
-        ):
+        for weight, cell in zip(jnp.unstack(hypothesis.stencil), shifts(counts, hypothesis.k_max + 1), strict=True):
             squares += cell * ((weight * size - sums) * (1 / size)) ** 2
             outside -= cell
         differences = sums * (1 / size)

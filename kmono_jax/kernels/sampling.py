@@ -35,9 +35,7 @@ def multinomial(key: Array, size: ArrayLike, pmf: ArrayLike) -> Sample:
     size = jnp.asarray(size).astype(pmf.dtype)
     exact = (size >= 0) & (size < 2.0 ** (jnp.finfo(pmf.dtype).nmant + 1)) & (size == jnp.floor(size))
     weights = jnp.where(usable(pmf), abs(pmf), 0)
-    _, beyond = jax.lax.scan(
-        lambda tail, w: (tail + w, tail), jnp.zeros((), pmf.dtype), weights, reverse=True
-    )
+    _, beyond = jax.lax.scan(lambda tail, w: (tail + w, tail), jnp.zeros((), pmf.dtype), weights, reverse=True)
     scale = jnp.maximum(weights + beyond, jnp.finfo(pmf.dtype).tiny)
 
     def bits(cell: Array, retry: ArrayLike = 0) -> Array:

@@ -62,9 +62,7 @@ def pairwise_bounds(rows: Rows, limits: Float[Array, " cells"]) -> Bounds:
 
 def _ahead(values: Array, lag: Array, most: int) -> Array:
     """`shift` by a traced lag."""
-    return jax.lax.dynamic_slice_in_dim(
-        jnp.pad(values, (0, most)), lag, values.shape[0], allow_negative_indices=False
-    )
+    return jax.lax.dynamic_slice_in_dim(jnp.pad(values, (0, most)), lag, values.shape[0], allow_negative_indices=False)
 
 
 def _correlation(rows: Rows, ahead: Callable[[Array], Array]) -> Array:

@@ -85,9 +85,7 @@ class DegreeStudy(StudyResult):
         return super().warnings + ([note] if failed else [])
 
     def columns(self) -> dict[str, NDArray[Any]]:
-        summaries = {
-            name: getattr(self, name) for name in ("mean", "mean_standard_error", "median", "failures")
-        }
+        summaries = {name: getattr(self, name) for name in ("mean", "mean_standard_error", "median", "failures")}
         axes: dict[str, Any] = {"method": self.methods, "degree": range(self.specification.k_max + 1)}
         return self.tidy(axes, share=self.histogram, standard_error=self.standard_error, **summaries)
 

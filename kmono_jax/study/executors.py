@@ -47,9 +47,7 @@ def _local() -> Iterator[Executor]:
     threads = max(cores() // devices, 1) if on_cpu() else 2
     pool = ThreadPoolExecutor(threads)
     try:
-        yield Executor(
-            pool.submit, lambda: _QUEUED_A_THREAD * threads, devices * working_elements() // CHUNK_ELEMENTS
-        )
+        yield Executor(pool.submit, lambda: _QUEUED_A_THREAD * threads, devices * working_elements() // CHUNK_ELEMENTS)
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -67,9 +65,7 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise ValueError(
-            'A scheduler needs Dask: install the extra, with pip install ".[cluster]".'
-        ) from None
+        raise ValueError('A scheduler needs Dask: install the extra, with pip install ".[cluster]".') from None
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

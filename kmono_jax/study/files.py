@@ -73,9 +73,7 @@ def _specification(options: dict[str, Any]) -> Specification:
     for name in models if isinstance(models, dict) else ():
         # TOML puts a key that follows [models] inside it.
         if name in known and not (isinstance(models[name], list) and _is_pmf(models[name])):
-            raise ValueError(
-                f"{name!r} stands under [models], where it names a model; move it above that line."
-            )
+            raise ValueError(f"{name!r} stands under [models], where it names a model; move it above that line.")
     return builder(**options)
 
 

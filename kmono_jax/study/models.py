@@ -88,9 +88,7 @@ def model(name: str, /, **parameters: Any) -> Pmf:
     """
     family, _, text = (part.strip() for part in name.partition(":"))
     if family not in MODELS and family != "pmf":
-        raise ValueError(
-            f"There is no model {family!r}; choose from {', '.join(MODELS)}, or give pmf:0.5,0.3,0.2."
-        )
+        raise ValueError(f"There is no model {family!r}; choose from {', '.join(MODELS)}, or give pmf:0.5,0.3,0.2.")
     values, named = _parameters(text, name)
     if family == "pmf" and not named:
         return check_pmf(values)
@@ -98,9 +96,7 @@ def model(name: str, /, **parameters: Any) -> Pmf:
         named["weights"] = knots
     build = MODELS.get(family, _convex_alt_2)
     fixed = getattr(build, "keywords", {})
-    signature = inspect.Signature(
-        [p for p in inspect.signature(build).parameters.values() if p.name not in fixed]
-    )
+    signature = inspect.Signature([p for p in inspect.signature(build).parameters.values() if p.name not in fixed])
     try:
         arguments = signature.bind(*values, **named, **parameters).arguments
     except TypeError as error:
@@ -121,9 +117,7 @@ def _parameters(text: str, name: str) -> tuple[list[float], dict[str, Any]]:
         try:
             number = float(digits)
         except ValueError:
-            raise ValueError(
-                f"Model {name!r}: {digits!r} is not a number; write it as in poisson:h=3."
-            ) from None
+            raise ValueError(f"Model {name!r}: {digits!r} is not a number; write it as in poisson:h=3.") from None
         if key in named:
             raise ValueError(f"Model {name!r} gives {key} twice; keep one.")
         if key:

@@ -24,9 +24,7 @@ class PowerSpecification(TestingSpecification):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(
-            ks=distinct(self.ks, "ks", check_order), sequential=check_flag(self.sequential, "sequential")
-        )
+        self._set(ks=distinct(self.ks, "ks", check_order), sequential=check_flag(self.sequential, "sequential"))
 
     @property
     def orders(self) -> tuple[int, ...]:
@@ -75,9 +73,7 @@ class PowerStudy(StudyResult):
     def sequential_rate(self) -> NDArray[np.float64]:
         """How often some order from 1 to k was rejected."""
         if not self.specification.sequential:
-            raise ValueError(
-                "This study skipped the lower orders; run it with sequential=True for these rates."
-            )
+            raise ValueError("This study skipped the lower orders; run it with sequential=True for these rates.")
         return self.per_replicate(self._counted("sequential_rejections"))
 
     @property

@@ -85,9 +85,7 @@ class StudyResult(ABC):
         axes = {"model": self.models, "size": self.sizes, **axes}
         shape = tuple(map(len, axes.values()))
         places = np.indices(shape).reshape(len(shape), -1)
-        labels = {
-            name: np.array(items)[place] for (name, items), place in zip(axes.items(), places, strict=True)
-        }
+        labels = {name: np.array(items)[place] for (name, items), place in zip(axes.items(), places, strict=True)}
         values["replicates"] = self.replicates
         return labels | {name: array[tuple(places[: array.ndim])] for name, array in values.items()}
 

@@ -53,9 +53,7 @@ def run(
     specification.advise()
     tallies = resume(checkpoint, specification)
     if (done := max(tally.replicates for tally in tallies)) > specification.most_replicates:
-        warn(
-            f"The checkpoint already holds {done:,} replicates, more than were asked for; all of them are used."
-        )
+        warn(f"The checkpoint already holds {done:,} replicates, more than were asked for; all of them are used.")
     try:
         with (
             executor_for(client) as executor,

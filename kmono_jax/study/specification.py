@@ -60,9 +60,7 @@ class Specification(ABC):
     def __post_init__(self) -> None:
         high, low = key_words(self.seed).tolist()
         self._set(
-            models={
-                name: tuple(self.pmf_of(value, name).tolist()) for name, value in _named(self.models).items()
-            },
+            models={name: tuple(self.pmf_of(value, name).tolist()) for name, value in _named(self.models).items()},
             sizes=distinct(self.sizes, "sizes", lambda size: check_integer(size, "size", most=MAX_TOTAL - 1)),
             alpha=check_alpha(self.alpha),
             window=check_window(self.window),
@@ -117,9 +115,7 @@ class Specification(ABC):
         with float64():
             for tile in tiles(words, start, stop, self.cells(setting)):
                 sums = jax.device_get(dict(self.tile_sums(setting, tile)))
-                tally += Tally(
-                    tile.stop - tile.start, {name: rows.sum(axis=0) for name, rows in sums.items()}
-                )
+                tally += Tally(tile.stop - tile.start, {name: rows.sum(axis=0) for name, rows in sums.items()})
         return tally
 
     def to_dict(self) -> dict[str, Any]:
@@ -154,7 +150,5 @@ def _named(models: Any) -> Mapping[str, Any]:
 
 def _check_name(name: Any) -> str:
     if not isinstance(name, str):
-        raise ValueError(
-            f'models needs names: pass {{"name": pmf}}, or names such as "poisson:h=3"; got {name!r}.'
-        )
+        raise ValueError(f'models needs names: pass {{"name": pmf}}, or names such as "poisson:h=3"; got {name!r}.')
     return name

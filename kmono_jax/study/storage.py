@@ -49,9 +49,7 @@ def read_study(path: Pathlike) -> tuple[dict[str, Any], list[Tally], dict[str, s
     except OSError as error:
         raise ValueError(f"{path} cannot be read ({error.strerror}); check the path.") from None
     except (ValueError, RecursionError):
-        raise ValueError(
-            f"{path} is damaged, or is not a saved study: it is not whole JSON. {cure}"
-        ) from None
+        raise ValueError(f"{path} is damaged, or is not a saved study: it is not whole JSON. {cure}") from None
     if not isinstance(record, dict) or record.get("format") != FORMAT:
         raise ValueError(f"{path} is not a saved study. {cure}")
     if record.get("version") != VERSION:

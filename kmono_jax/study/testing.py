@@ -123,9 +123,7 @@ def _decide(
 ) -> Array:
     hypotheses = Hypothesis.stack(orders, k_max, alpha=alpha, window=window)
     keys = replicates.keys(TEST_STREAM)
-    return decide(
-        keys, counts, hypotheses, method, active=replicates.active, chunk_elements=working_elements()
-    )
+    return decide(keys, counts, hypotheses, method, active=replicates.active, chunk_elements=working_elements())
 
 
 @on_devices

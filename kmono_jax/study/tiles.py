@@ -55,9 +55,7 @@ def working_elements() -> int:
     """The array elements to work on at once: what fits a CPU's cache, or a share of an accelerator's memory."""
     if on_cpu():
         return CHUNK_ELEMENTS
-    memory = min(
-        (device.memory_stats() or {}).get("bytes_limit", _UNKNOWN_MEMORY) for device in jax.local_devices()
-    )
+    memory = min((device.memory_stats() or {}).get("bytes_limit", _UNKNOWN_MEMORY) for device in jax.local_devices())
     return 1 << (max(memory // _BYTES_AN_ELEMENT, 1).bit_length() - 1)
 
 
@@ -98,8 +96,6 @@ def on_devices(function: Callable[..., Any]) -> Callable[..., Any]:
     def call(tile: Tile, each: Any, *shared: Any, **static: Any) -> Any:
         with _BUILDING:
             run = program(tile.lanes, **static)
-        return run(
-            np.arange(jax.local_device_count()), np.array([tile.start, tile.stop]), tile.words, each, shared
-        )
+        return run(np.arange(jax.local_device_count()), np.array([tile.start, tile.stop]), tile.words, each, shared)
 
     return call
