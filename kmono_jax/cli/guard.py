@@ -1,0 +1,65 @@
+"""What surrounds every command: the compilation cache, plain warnings, and exit codes in place of tracebacks."""
+
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import wraps
+from typing import Any, NoReturn
+
+import typer
+
+from kmono_jax.cli import terminal
+from kmono_jax.cli.cache import enable_cache
+
+BAD_INPUT = 2
+INTERRUPTED = 130
+CLOSED_PIPE = 141
+
+
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """A command raises ValueError for bad input. It may add notes to a KeyboardInterrupt, which are shown."""
+
+    @wraps(command)
+    def run(**options: Any) -> None:
+        terminal.escape_what_cannot_be_encoded()
+        try:
+            with _plain_warnings():
+                enable_cache()
+                command(**options)
+                sys.stdout.flush()
+        except ValueError as error:
+            _stop(f"Error: {error}", BAD_INPUT)
+        except MemoryError:
+            _stop("Error: there is not enough memory for this input; try --window, or fewer samples.", BAD_INPUT)
+        except KeyboardInterrupt as interruption:
+            _stop(" ".join(["Interrupted.", *getattr(interruption, "__notes__", ())]), INTERRUPTED)
+        except BrokenPipeError:
+            # Python flushes stdout once more as it exits, and would complain again.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            raise typer.Exit(CLOSED_PIPE) from None
+
+    return run
+
+
+def _stop(message: str, code: int) -> NoReturn:
+    terminal.note(message)
+    raise typer.Exit(code)
+
+
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Each distinct warning once, with no file name or source line."""
+    shown = set()
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            terminal.warn(str(message))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", UserWarning)
+        warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+        warnings.showwarning = show
+        yield
