@@ -1,0 +1,41 @@
+"""Accelerated projected gradient on the weights of the splines that end on the cells."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Float
+
+from kmono_jax.kernels.least_squares.arrays import dot
+from kmono_jax.kernels.least_squares.basis import Basis
+from kmono_jax.kernels.least_squares.problem import Problem
+from kmono_jax.kernels.operators import shift
+
+
+def projected_gradient(basis: Basis, problem: Problem, steps: int | Array) -> Float[Array, " cells"]:
+    """The weights after some steps of FISTA from the data, restarted whenever the momentum points uphill."""
+    from optax.projections import projection_non_negative, projection_simplex  # Takes a second to import.
+
+    # The columns sum to 1, so the largest row sum bounds the squared norm of the basis.
+    curvature = jnp.sum(problem.height(basis, basis.knots))
+    no_edge = jnp.zeros(basis.k_max, basis.knots.dtype)
+
+    def advance(_: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        weights, ahead, run = state
+        residual = problem.observe(basis.mix(ahead, no_edge), jnp.sum(ahead)) - problem.target
+        spread, level = problem.spread(residual)
+        moved = ahead - (basis.correlate(spread)[0] + level) / curvature
+        new = jnp.where(problem.normalize, projection_simplex(moved), projection_non_negative(moved))
+        run = jnp.where(dot(ahead - new, new - weights) > 0, 0, run + 1)
+        return new, new + run / (run + 3) * (new - weights), run
+
+    return jax.lax.fori_loop(0, steps, advance, (problem.target, problem.target, jnp.zeros_like(curvature)))[0]
+
+
+def peaks(weights: Float[Array, " cells"], most: int) -> tuple[Array, Array]:
+    """The knots of the largest local maxima, and their weights rescaled to the whole.
+
+    Neighbouring splines are nearly parallel, so the gradient steps smear each knot over its neighbours.
+    """
+    is_peak = (weights >= shift(weights, 1)) & (weights > shift(weights, -1))
+    heights, knots = jax.lax.top_k(jnp.where(is_peak, weights, 0), min(most, len(weights)))
+    return knots.astype(weights.dtype), heights * (jnp.sum(weights) / jnp.sum(heights))
