@@ -76,9 +76,7 @@ def estimate_richness(
     ready = {}
     for name, sample in samples.items():
         if not sample.observed:
-            results[name] = _nothing(
-                0, "No class was observed, so there is nothing to estimate from.", options
-            )
+            results[name] = _nothing(0, "No class was observed, so there is nothing to estimate from.", options)
         elif reason := _too_long(sample, options):
             if samples.single:
                 raise ValueError(reason)
@@ -107,9 +105,7 @@ def _too_long(sample: Abundances, options: RichnessOptions) -> str:
     )
 
 
-def _estimate(
-    samples: Sequence[Abundances], options: RichnessOptions, seed: Seed
-) -> Iterator[RichnessResult]:
+def _estimate(samples: Sequence[Abundances], options: RichnessOptions, seed: Seed) -> Iterator[RichnessResult]:
     data = as_datasets(samples, window=options.window, k_max=options.k_max)
     orders, same_draws = range(1, options.k_max + 1), _SameDraws.of(data)
     tests = {
@@ -119,9 +115,7 @@ def _estimate(
     degrees = {name: _degrees(outcome) for name, outcome in tests.items()}
     estimates = estimate_samples(samples, degrees[options.method], options)
     for row, sample in enumerate(samples):
-        own = jax.tree.map(
-            lambda leaf, row=row: leaf[row].tolist(), (estimates, tests[options.method], degrees)
-        )
+        own = jax.tree.map(lambda leaf, row=row: leaf[row].tolist(), (estimates, tests[options.method], degrees))
         result = _result(sample, *own, options)
         if options.bootstrap and result.estimate is not None:
             result = replace(result, bootstrap=bootstrap_richness(sample, result.estimate, options, seed))
@@ -155,17 +149,13 @@ def _degrees(tests: Outcome) -> NDArray[np.int32]:
 def _result(
     sample: Abundances, estimates: Estimates, tests: Any, degrees: Mapping[str, int], options: RichnessOptions
 ) -> RichnessResult:
-    columns = zip(
-        estimates.table.estimate, estimates.table.standard_error, tests.pvalue, tests.reject, strict=True
-    )
+    columns = zip(estimates.table.estimate, estimates.table.standard_error, tests.pvalue, tests.reject, strict=True)
     table = tuple(
         OrderRow(k, number(estimate), number(error), number(pvalue), None if np.isnan(pvalue) else reject)
         for k, (estimate, error, pvalue, reject) in enumerate(columns, 1)
     )
     estimate, error, lower, upper, lower_bound = map(number, estimates.chosen[:5])
-    paper = {
-        name: _paper_choice(table, min(degrees[name], lumped_cell(sample))) for name in options.paper_methods
-    }
+    paper = {name: _paper_choice(table, min(degrees[name], lumped_cell(sample))) for name in options.paper_methods}
     return RichnessResult(
         observed=sample.observed,
         estimate=estimate,

@@ -35,9 +35,7 @@ from kmono_jax.kernels.richness_classical import RARE
 _CELLS_AT_ONCE = 2**22
 
 
-def bootstrap_richness(
-    sample: Abundances, estimate: float, options: RichnessOptions, seed: Seed
-) -> RichnessBootstrap:
+def bootstrap_richness(sample: Abundances, estimate: float, options: RichnessOptions, seed: Seed) -> RichnessBootstrap:
     """Draw each of `estimate` classes from (unseen, S_1, S_2, ...) / estimate, so that D varies too.
 
     Each resample goes through the whole procedure: the tests, the choice of degree and the estimator.

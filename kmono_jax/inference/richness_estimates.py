@@ -31,15 +31,11 @@ class Estimates(NamedTuple):
     others: dict[str, Any]
 
 
-def estimate_samples(
-    samples: Sequence[Abundances], degrees: NDArray[Any], options: RichnessOptions
-) -> Estimates:
+def estimate_samples(samples: Sequence[Abundances], degrees: NDArray[Any], options: RichnessOptions) -> Estimates:
     """The estimates at the tested `degrees`, or at the fixed k."""
     window = None if options.estimator == "least_squares" else RARE
     data = as_datasets([as_fitted(sample, options) for sample in samples], window=window, k_max=options.k_max)
-    parts = [
-        estimate_rows(group.counts, group.lumped, degrees[group.places], options) for group in data.groups
-    ]
+    parts = [estimate_rows(group.counts, group.lumped, degrees[group.places], options) for group in data.groups]
     return jax.tree.map(lambda *leaves: data.gather(list(leaves)), *parts)
 
 
@@ -76,13 +72,9 @@ def number(value: Any) -> float | None:
 @partial(compiled, static_argnames=("k_max", "selection"))
 def _estimate_rows(alpha: Array, confidence: Array, *rows: Array, k_max: int, selection: str) -> Estimates:
     def one(counts: Array, lumped: Array, degree: Array, *fits: Array) -> Estimates:
-        table = (
-            fitted_richness(counts.sum(), *fits) if fits else empirical_richness(counts, k_max, lumped=lumped)
-        )
+        table = fitted_richness(counts.sum(), *fits) if fits else empirical_richness(counts, k_max, lumped=lumped)
         if selection == "parsimonious":
-            chosen = parsimonious_richness(
-                counts, table, degree, alpha=alpha, confidence=confidence, lumped=lumped
-            )
+            chosen = parsimonious_richness(counts, table, degree, alpha=alpha, confidence=confidence, lumped=lumped)
         else:
             # A fixed order is not lowered to clear a lumped cell: the table has it as undefined.
             limit = None if selection == "fixed" else lumped

@@ -14,9 +14,7 @@ MOSTLY_SINGLETONS = 0.9
 
 def richness_warnings(sample: Abundances, result: RichnessResult, failed_fit: bool) -> tuple[str, ...]:
     """The gravest comes first."""
-    verdict = (
-        [_why_none(sample, result, failed_fit)] if result.estimate is None else _of_estimate(sample, result)
-    )
+    verdict = [_why_none(sample, result, failed_fit)] if result.estimate is None else _of_estimate(sample, result)
     return (*verdict, *_of_counts(sample, result), *sample.warnings)
 
 

@@ -33,9 +33,7 @@ def parsimonious_degree(counts: Sequence[float], degree: int, alpha: float = 0.0
 
 def lower_limit(counts: Sequence[float], degree: int, k_max: int, tail: float) -> float:
     """The parsimonious limit that lies above the number of classes with chance `tail` at most."""
-    correlations = [
-        comb(2 * k + 1, k) / sqrt(comb(2 * k, k) * comb(2 * k + 2, k + 1)) for k in range(1, k_max)
-    ]
+    correlations = [comb(2 * k + 1, k) / sqrt(comb(2 * k, k) * comb(2 * k + 2, k + 1)) for k in range(1, k_max)]
     length = sum(map(acos, correlations))
     c = optimize.brentq(lambda c: stats.norm.sf(c) + length * exp(-c * c / 2) / (2 * pi) - tail, 0, 10)
     return max(estimate(counts, k) - c * standard_error(counts, k) for k in range(degree + 1))

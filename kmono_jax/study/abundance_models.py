@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from kmono_jax.inference.shapes import poisson_threshold
 from kmono_jax.inference.validation import check_between, check_order, check_pmf
 
 Pmf = NDArray[np.float64]
@@ -29,54 +30,35 @@ def complete_abundances(truncated: ArrayLike, k: int) -> Pmf:
     return np.concatenate([[unseen], seen]) / (1 + unseen)
 
 
-def paper_abundances(h: int) -> Pmf:
+def abundance(h: int) -> Pmf:
     """Giguelay and Huet's model of degree h: a seen class has abundance 1 + Poisson(`poisson_threshold(h)`).
 
-    >>> round(float(paper_abundances(2)[0]), 3)
+    >>> round(float(abundance(2)[0]), 3)
     0.441
     """
-    from kmono_jax.inference.shapes import poisson_threshold
+    from scipy import special
 
     h = check_order(h, "h")
-    return complete_abundances(poisson_abundances(float(poisson_threshold(h))), h)
+    rate = poisson_threshold(h)
+    return complete_abundances(_cut(lambda cells: special.pdtrc(cells, rate)), h)
 
 
-def poisson_abundances(mean: float) -> Pmf:
-    """All classes equally common.
+def negative_binomial(mean: float, shape: float) -> Pmf:
+    """Poisson counts with gamma rates. Shape 1 is the geometric; up to it, the pmf is monotone of every order.
 
-    >>> round(float(poisson_abundances(1)[0]), 4)
-    0.3679
-    """
-    from scipy import stats
-
-    return _cut(stats.poisson(_check_mean(mean)).sf)
-
-
-def negative_binomial_abundances(mean: float, shape: float) -> Pmf:
-    """Poisson counts with gamma rates. Up to shape 1 the pmf is monotone of every order.
-
-    >>> round(float(negative_binomial_abundances(2, 2)[0]), 4)
-    0.25
-    """
-    from scipy import stats
-
-    mean, shape = _check_mean(mean), check_between(shape, "shape", 0, 1e9)
-    return _cut(stats.nbinom(shape, shape / (shape + mean)).sf)
-
-
-def geometric_abundances(mean: float) -> Pmf:
-    """The negative binomial of shape 1.
-
-    >>> geometric_abundances(1)[:3].round(4).tolist()
+    >>> negative_binomial(1, 1)[:3].round(4).tolist()
     [0.5, 0.25, 0.125]
     """
-    return negative_binomial_abundances(mean, 1)
+    from scipy import special
+
+    mean, shape = check_between(mean, "mean", 0, MAX_CELLS // 4), check_between(shape, "shape", 0, 1e9)
+    return _cut(lambda cells: special.betainc(cells + 1, shape, mean / (shape + mean)))
 
 
-def poisson_lognormal_abundances(mu: float, sigma: float) -> Pmf:
+def poisson_lognormal(mu: float, sigma: float) -> Pmf:
     """Poisson counts whose log rates are normal, with mean `mu` and standard deviation `sigma`.
 
-    >>> round(float(poisson_lognormal_abundances(0, 1)[0]), 4)
+    >>> round(float(poisson_lognormal(0, 1)[0]), 4)
     0.3818
     """
     from scipy import special
@@ -88,8 +70,11 @@ def poisson_lognormal_abundances(mu: float, sigma: float) -> Pmf:
     return _cut(lambda cells: special.pdtrc(cells[:, None], rates) @ weights)
 
 
-def _check_mean(mean: float) -> float:
-    return check_between(mean, "mean", 0, MAX_CELLS // 4)
+ABUNDANCE_MODELS: dict[str, Callable[..., Pmf]] = {
+    "abundance": abundance,
+    "negative_binomial": negative_binomial,
+    "poisson_lognormal": poisson_lognormal,
+}
 
 
 def _cut(survival: Callable[[NDArray[np.int64]], Pmf]) -> Pmf:
