@@ -212,8 +212,7 @@ def _checked_rows(frequencies: Any) -> list[tuple[int, int]]:
             "For S_1, S_2, ... pass dict(enumerate(values, 1)); for a count per class use from_counts."
         ) from None
     return [
-        (whole_number(j, "An abundance"), whole_number(n, f"The number of classes of abundance {j}"))
-        for j, n in pairs
+        (whole_number(j, "An abundance"), whole_number(n, f"The number of classes of abundance {j}")) for j, n in pairs
     ]
 
 

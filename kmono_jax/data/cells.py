@@ -28,16 +28,14 @@ class Coder(dict[Any, int]):
         self.texts = ["", ""]
 
     def __missing__(self, cell: str) -> int:
-        tidy = _tidied(cell)
+        tidy = tidied(cell)
         if tidy != cell:
             code = self[tidy]
         else:
             code = len(self.texts)
             self.texts.append(tidy)
         if len(self) > MAX_DISTINCT:
-            raise ValueError(
-                f"has more than the limit of {MAX_DISTINCT:,} different cells; tabulate it first."
-            )
+            raise ValueError(f"has more than the limit of {MAX_DISTINCT:,} different cells; tabulate it first.")
         self[cell] = code
         return code
 
@@ -102,7 +100,7 @@ def text_of(value: Any) -> str:
     return str(int(value) if whole else value)
 
 
-def _tidied(cell: str) -> str:
+def tidied(cell: str) -> str:
     if not (cell.isascii() and cell.isprintable()):
         cell = " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", cell)).split())
     cell = cell.strip()

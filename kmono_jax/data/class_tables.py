@@ -33,9 +33,7 @@ def _samples_in_rows(table: Table, roles: Roles) -> Samples:
     note_unused(table, roles.counts if label is None else [*roles.counts, label], roles)
     names = [""] * len(table) if label is None else table.texts(label)
     layout = describe(len(table), len(columns), "rows")
-    return count_samples(
-        names, len(columns), lambda i: (slice(None), table.counts(i, columns)), layout, table.reading
-    )
+    return count_samples(names, len(columns), lambda i: (slice(None), table.counts(i, columns)), layout, table.reading)
 
 
 def _samples_in_columns(table: Table, roles: Roles) -> Samples:
@@ -71,15 +69,17 @@ def _label_column(table: Table, roles: Roles) -> int | None:
 
 
 def _orientation(table: Table, roles: Roles) -> str:
-    """By the names along each side; then by the corner; then, with a warning, by a lopsided shape."""
+    """By the names along each side and in the corner; failing those, with a warning, by a lopsided shape."""
     label = _label_column(table, roles)
     down = [] if label is None else table.grid.text(table.codes(label)[:200])
     across = [table.name(j) for j in roles.counts[:200]]
     taxonomy = any(table.means(j, "taxonomy") for j in table.textual)
-    by_names = words.are_classes(down) + words.are_samples(across) + taxonomy
-    by_names -= words.are_samples(down) + words.are_classes(across)
-    by_corner = 0 if label is None else table.means(label, "class") - table.means(label, "sample")
-    if lean := 2 * by_names + by_corner * (1 + (abs(by_names) == 1)):
+    lean = 2 * (words.are_classes(down) - words.are_classes(across) + taxonomy)
+    # Weaker signs: S1 may be a species, and a corner may head the top row and not the first column.
+    lean += words.are_samples(across) - words.are_samples(down)
+    if label is not None:
+        lean += table.means(label, "class") - table.means(label, "sample")
+    if lean:
         return "columns" if lean > 0 else "rows"
     rows, columns, option = len(table), len(roles.counts), table.reading.option
     if min(rows, columns) == 1:

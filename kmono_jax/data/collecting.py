@@ -22,9 +22,7 @@ def one_sample(sample: Abundances, layout: str, reading: Reading, name: str = ON
     return _finished({name: sample}, layout, reading, single=True)
 
 
-def each_sample(
-    names: Sequence[str], build: Callable[[int], Abundances], layout: str, reading: Reading
-) -> Samples:
+def each_sample(names: Sequence[str], build: Callable[[int], Abundances], layout: str, reading: Reading) -> Samples:
     """Samples that cannot be pooled, as nothing tells which classes they share."""
     if reading.pool and len(names) > 1:
         raise ValueError(
@@ -40,9 +38,7 @@ def each_sample(
     return _finished(outcomes, layout, reading, single=False)
 
 
-def count_samples(
-    names: Sequence[str], classes: int, counts_of: CountsOf, layout: str, reading: Reading
-) -> Samples:
+def count_samples(names: Sequence[str], classes: int, counts_of: CountsOf, layout: str, reading: Reading) -> Samples:
     """Samples over the same classes, each alone or pooled."""
     if reading.pool:
         sample = pooled(((name, i) for i, name in enumerate(names)), classes, counts_of)
@@ -72,9 +68,7 @@ def distinct_names(names: Sequence[str], reading: Reading) -> list[str]:
             repeated, name = given, f"{name} ({number})"
         taken[name] = None
     if repeated:
-        reading.warnings.append(
-            f"Several samples are called {shown(repeated)}; they were kept apart, and numbered."
-        )
+        reading.warnings.append(f"Several samples are called {shown(repeated)}; they were kept apart, and numbered.")
     return list(taken)
 
 
@@ -104,12 +98,12 @@ def _finished(outcomes: dict[str, Abundances | str], layout: str, reading: Readi
         raise ValueError("holds no samples.")
     if not good:
         name, reason = next(iter(outcomes.items()))
-        raise ValueError(
-            reason if len(outcomes) == 1 else f"no sample can be read. Sample {shown(name)}: {reason}"
-        )
+        raise ValueError(reason if len(outcomes) == 1 else f"no sample can be read. Sample {shown(name)}: {reason}")
     details = f" ({'; '.join(reading.details)})" if reading.details else ""
     description = f"Read as {layout}{details}."
     warnings = tuple(dict.fromkeys(reading.warnings))
+    if len(good) > 1 and max(sample.largest for sample in good.values()) == 1:
+        warnings += ("No count is above 1: if these are presences and absences, only pooling them is meaningful.",)
     # Counts capped at one value are lumped there in every sample, not at each sample's own largest.
     cap = max(sample.largest for sample in good.values()) if reading.lumped else None
     for name, sample in good.items():

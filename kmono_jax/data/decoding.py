@@ -14,7 +14,6 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = [
-    "cp1252",
     "cp1250",
     "cp1251",
     "cp1253",
@@ -65,9 +64,7 @@ def _recoded(data: bytes, encoding: str, reading: Reading) -> bytes:
         recoded = data.decode(encoding).encode()
     except (LookupError, UnicodeError) as error:
         cure = reading.option("encoding", "cp1252")
-        raise ValueError(
-            f"cannot be read as {encoding} ({error}); name its encoding, as in {cure}."
-        ) from None
+        raise ValueError(f"cannot be read as {encoding} ({error}); name its encoding, as in {cure}.") from None
     reading.details.append(f"encoding {encoding}")
     return recoded
 
@@ -82,7 +79,9 @@ def _from_code_page(data: bytes, reading: Reading) -> bytes:
 
         if best := from_bytes(words, cp_isolation=_CODE_PAGES).best():
             encoding = best.encoding
-    reading.details.append(f"encoding guessed as {encoding}; --encoding sets it")
+        cure = reading.option("encoding", "NAME")
+        reading.warnings.append(f"The encoding was guessed ({encoding}); if names look wrong, pass {cure}.")
+    reading.details.append(f"encoding taken to be {encoding}")
     # Escapes keep apart labels that differ only in a byte which the code page lacks.
     return data.decode(encoding, "backslashreplace").encode()
 

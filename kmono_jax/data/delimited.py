@@ -16,6 +16,7 @@ _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ":
 # A hash sign before a letter may start a header or a hashtag, so those lines are judged later.
 _COMMENT = re.compile(r"#([\s#!]|$)|//\s|%\s+[^\d\s]|```|\"?sep=.\"?\s*$|[-=|:+ ]*[-=]{3}[-=|:+ ]*$")
 _COMMENT_STARTS = frozenset('#/%`"s-=|:+')
+_BROKEN_LABEL = re.compile(rb'^("[^"\r\n]+)\r?\n([^"\r\n]+")(?=\r?$)', re.M)
 _SPACED_FIELD = re.compile(r'"[^"]*"(?!\S)|\S+')
 
 
@@ -28,6 +29,8 @@ def read_delimited(data: bytes, reading: Reading) -> tuple[Grid, list[str]]:
     if separator:
         reading.details.append(f"separated by {_SEPARATORS[separator]}")
         check_cells(data.count(separator.encode()) if separator != " " else 0)
+    elif reading.suffix == "csv":
+        data = _BROKEN_LABEL.sub(rb"\1 \2\n", data)
     rejoin = separator == " " and _has_spaced_names(probe)
     for quoting in (True, False):
         coder = Coder()
@@ -85,9 +88,7 @@ def _separator(probe: list[str], reading: Reading) -> str | None:
     elif all(len(row) > 1 and all(map(_is_grouped_integer, row)) for row in splits[" "]):
         return "\t" if all("\t" in line for line in probe) else " "
     for separator, rows in splits.items():
-        if 2 * sum(len(row) > 1 and any(map(_is_number, row)) for row in rows) >= len(rows) + (
-            separator == " "
-        ):
+        if 2 * sum(len(row) > 1 and any(map(_is_number, row)) for row in rows) >= len(rows) + (separator == " "):
             return separator
     for separator, rows in splits.items():
         if separator != " " and len({len(row) for row in rows}) == 1 and len(rows[0]) > 1:

@@ -15,25 +15,15 @@ def frame_table(frame: Any, reading: Reading) -> Table:
     if frame.empty:
         raise ValueError(f"is empty (shape {frame.shape}).")
     check_cells(frame.size)
-    index = frame.index.to_frame(index=False, allow_duplicates=True)
-    named = any(name is not None for name in frame.index.names)
-    # An unnamed index of integers that only counts the rows, perhaps after a filter, says nothing.
-    if not named and frame.index.dtype.kind == "i" and (frame.shape[1] > 1 or is_default(frame.index)):
-        index = index.iloc[:, :0]
+    index = frame.index.set_names([None] * frame.index.nlevels).to_frame(index=False)
     levels = index.shape[1]
-    header = [_name(name) for name in (*frame.index.names[:levels], *frame.columns)]
-    if is_default(frame.columns) and not levels:
-        header = []
+    header = [_name(name) for name in (*frame.index.names, *frame.columns)]
     coder = Coder()
     codes = np.empty((len(frame), levels + frame.shape[1]), np.int32)
     _fill(codes[:, :levels], index, coder)
     _fill(codes[:, levels:], frame, coder)
     grid = Grid.from_codes(codes, np.arange(len(frame)), coder, ",", comma=True)
-    return Table.of(grid, header or None, reading)
-
-
-def is_default(index: Any) -> bool:
-    return index.dtype.kind == "i" and np.array_equal(index, np.arange(len(index)))
+    return Table.of(grid, header, reading)
 
 
 def _name(name: Any) -> str:

@@ -20,31 +20,29 @@ FrequencyColumns = tuple[int, list[int]]
 
 
 def looks_like_histogram(abundances: NDArray[np.float64], classes: NDArray[np.float64]) -> bool:
-    """Whether the first are different small-to-large whole numbers, along which the second fall."""
+    """Whether the first are different whole numbers from a small one up, along which the second fall."""
     known = np.isfinite(abundances) & np.isfinite(classes) & (classes >= 0) & (abundances > 0)
-    in_order = _is_sorted(abundances[known])
+    in_order = _rises(abundances[known])
     order = np.argsort(abundances[known])
     j, n = abundances[known][order], classes[known][order]
-    if len(j) < (2 if in_order else 4) or (np.diff(j) == 0).any() or (j % 1).any():
+    if len(j) < 2 or not _rises(j) or (j % 1).any():
         return False
-    if j[0] > 2 and not (len(j) > 4 and j[4] == j[0] + 4 and j[0] <= 20):
+    run = 1 + int(np.argmin(np.append(np.diff(j) == 1, False)))
+    # Classes numbered by rank end in singletons with no gap; a real tail that thin has gaps.
+    if run == len(j) > 6 and (n[-5:] == 1).all():
         return False
-    # Classes numbered by rank end in a run of singletons with no gap; a real tail that thin has gaps.
-    if len(j) > 6 and j[-1] - j[0] == len(j) - 1 and (n[-5:] == 1).all():
-        return False
-    n = n[:-1] if len(n) > 3 else n  # The last row may be a lumped tail.
-    if n.min() == n.max():
-        return False
-    trend = np.corrcoef(np.log1p(np.arange(len(n))), np.log1p(n))[0, 1]
-    return bool(trend < (-0.6 if in_order else -0.8))
+    if not in_order:
+        return bool(j[0] == 1 and run >= 3 and n[0] > n[1] >= n[2] > 0 and _falls(n))
+    return bool((run >= 2 and j[0] <= 2) or (run >= 5 and j[0] <= 20)) and (_falls(n) or _is_smooth(n[:run]))
 
 
 def find_frequency_columns(table: Table) -> FrequencyColumns | None:
     """The columns of a frequency table, if the header or the numbers leave no real doubt that it is one."""
-    columns = [j for j in table.columns if j != table.row_names]
-    if named := _named_columns(table, columns):
+    if named := _named_pair(table) or _led_by_abundance(table):
         return named
-    numeric = [j for j in table.numeric if j != table.row_names and j != _sample_column(table)]
+    numeric = [j for j in table.numeric if j not in (table.row_names, table.sample_column)]
+    if len(numeric) > 2:
+        numeric = [j for j in numeric if not table.means(j, "metadata")]
     if len(numeric) != 2 or _has_class_names(table):
         return None
     first, second = numeric
@@ -55,6 +53,11 @@ def find_frequency_columns(table: Table) -> FrequencyColumns | None:
     if table.means(second, "class", "identifier") and not table.means(first, "count"):
         return None
     if _is_histogram(table, first, second):
+        if table.sample_column is None and (np.diff(table.values(first)) < 0).any():
+            table.reading.warnings.append(
+                "The rows are not in order, but were read as a frequency table; if the columns are two "
+                f"samples, pass {table.reading.option('layout', 'table')}."
+            )
         return first, [second]
     counted = all(table.means(j, "count", "neutral") for j in numeric)
     return (second, [first]) if counted and _is_histogram(table, second, first) else None
@@ -64,7 +67,7 @@ def stated_frequency_columns(table: Table) -> FrequencyColumns:
     """The columns of what the caller says is a frequency table."""
     if found := find_frequency_columns(table):
         return found
-    numeric = [j for j in table.numeric if j != _sample_column(table)]
+    numeric = [j for j in table.numeric if j != table.sample_column]
     if len(numeric) > 2:
         numeric = [j for j in numeric if j != table.row_names and not table.means(j, "metadata")]
     if len(numeric) < 2:
@@ -73,9 +76,9 @@ def stated_frequency_columns(table: Table) -> FrequencyColumns:
 
 
 def read_frequencies(table: Table, abundance: int, classes: list[int]) -> Samples:
-    reading, sample = table.reading, _sample_column(table)
+    reading, sample = table.reading, table.sample_column
     reading.tail_settled = True
-    if unused := [j for j in table.columns if j not in (abundance, sample, table.row_names, *classes)]:
+    if unused := sorted(set(table.columns).difference((abundance, sample, table.row_names), classes)):
         reading.details.append(f"{table.listed(unused)} not used")
     layout = f"abundances in {table.title(abundance)}, numbers of classes in {table.listed(classes)}"
     everything = slice(None)
@@ -96,12 +99,24 @@ def read_frequencies(table: Table, abundance: int, classes: list[int]) -> Sample
     )
 
 
+def read_numbered_row(table: Table) -> Samples | None:
+    """One row under the headers f1, f2, f3, ..., or None if the table is not that."""
+    if len(table) > 1 or len(table.numeric) < 2:
+        return None
+    if any(table.name(j) != f"f{abundance}" for abundance, j in enumerate(table.numeric, 1)):
+        return None
+    table.reading.tail_settled = True
+    rows = enumerate(table.counts(0, np.array(table.numeric)), 1)
+    sample = Abundances.from_frequencies(rows, lumped=table.reading.lumped)
+    return one_sample(sample, "a frequency table along one row", table.reading)
+
+
 def marks_lumped_tail(table: Table, column: int) -> bool:
     """Whether the column's largest value is written like `25+`. No other value may be."""
     marked = table.grid.kinds[table.codes(column)] == Kind.OR_MORE
     if marked.any():
         values = table.values(column)
-        misplaced = marked & (values <= values[~marked].max(initial=0)) | marked & (values < values.max())
+        misplaced = marked & ((values <= values[~marked].max(initial=0)) | (values < values.max()))
         table.counts(np.flatnonzero(misplaced), column)
     return bool(marked.any())
 
@@ -113,54 +128,69 @@ def _read(table: Table, abundance: int, classes: int, blanks: bool) -> Abundance
     return Abundances.from_frequencies(zip(abundances.tolist(), numbers.tolist(), strict=True), lumped=lumped)
 
 
-def _is_sorted(values: NDArray[np.float64]) -> bool:
-    steps = np.diff(values)
-    return bool((steps > 0).all() or (steps < 0).all())
+def _rises(values: NDArray[np.float64]) -> bool:
+    return bool((np.diff(values) > 0).all())
 
 
-def _sample_column(table: Table) -> int | None:
-    return next((j for j in table.columns if table.means(j, "sample")), None)
+def _correlation(x: NDArray[Any], y: NDArray[Any]) -> float:
+    return float(np.corrcoef(x, y)[0, 1]) if np.ptp(x) and np.ptp(y) else 0.0
 
 
-def _has_class_names(table: Table) -> bool:
-    return any(not table.means(j, "sample", "metadata") for j in table.textual)
+def _falls(classes: NDArray[np.float64]) -> bool:
+    head = classes[:-1] if len(classes) > 3 else classes  # The last row may be a lumped tail.
+    return _correlation(np.log1p(np.arange(len(head))), np.log1p(head)) < -0.6
+
+
+def _is_smooth(classes: NDArray[np.float64]) -> bool:
+    """As a k-mer histogram is, with its peak at the coverage; counts of numbered classes are not."""
+    return len(classes) >= 20 and _correlation(np.log1p(classes[:-2]), np.log1p(classes[1:-1])) > 0.8
+
+
+def _has_class_names(table: Table, abundance: int | None = None) -> bool:
+    return any(j != abundance and not table.means(j, "sample", "metadata") for j in table.textual)
 
 
 def _is_histogram(table: Table, abundance: int, classes: int) -> bool:
-    if (sample := _sample_column(table)) is not None:
+    if (sample := table.sample_column) is not None:
         table = table.rows(table.codes(sample) == table.codes(sample)[0])
     return looks_like_histogram(table.values(abundance), table.values(classes))
 
 
-def _named_columns(table: Table, columns: list[int]) -> FrequencyColumns | None:
-    """Pairs such as abundance, classes or m, Vm; or `abundance` followed by one column for each sample."""
-    if table.header is None:
+def _named_pair(table: Table) -> FrequencyColumns | None:
+    """Headers such as abundance, classes or m, Vm, in either order."""
+    if len(table.columns) > 8:
         return None
-    if len(columns) <= 8:
-        for classes in (j for j in table.numeric if table.means(j, "classes")):
-            others = [j for j in columns if j != classes]
-            for roles in (("abundance",), ("count", "neutral")):
-                if abundance := [j for j in others if table.means(j, *roles)]:
-                    return abundance[0], [classes]
-    if _has_class_names(table) and not (columns[0] in table.textual and table.means(columns[0], "abundance")):
+    for classes in (j for j in table.numeric if table.means(j, "classes")):
+        for roles in (("abundance",), ("count", "neutral")):
+            if abundance := [j for j in table.columns if j != classes and table.means(j, *roles)]:
+                return abundance[0], [classes]
+    return None
+
+
+def _led_by_abundance(table: Table) -> FrequencyColumns | None:
+    """A column headed `abundance` or the like, beside `count`, `species` or one column for each sample."""
+    abundance = next((j for j in table.columns[:3] if table.means(j, "abundance")), None)
+    if abundance is None or _has_class_names(table, abundance):
         return None
-    abundance = [j for j in columns[:3] if table.means(j, "abundance")]
-    rest = [j for j in table.numeric if j not in (*abundance[:1], table.row_names, _sample_column(table))]
+    rest = [j for j in table.numeric if j not in (abundance, table.row_names, table.sample_column)]
     rest = [j for j in rest if not table.means(j, "metadata")]
-    if not abundance or not rest:
+    rest = [j for j in rest if not table.means(j, "total")] or rest
+    if not rest or table.means(rest[0], "identifier"):
         return None
-    if tallies := [j for j in rest if table.means(j, "count", "class", "identifier")]:
-        rest = tallies[:1] if len(tallies) == 1 and not table.means(tallies[0], "total") else rest
-    if table.means(rest[0], "class", "identifier"):
-        # `species, abundance` with numbered species is one count for each class.
-        numbered = table.distinct(rest[0]) == len(table) and not _is_histogram(table, abundance[0], rest[0])
-        both_ways = (np.diff(table.values(rest[0])) == 1).all()
-        return (
-            None if numbered or both_ways or table.means(rest[0], "identifier") else (abundance[0], rest[:1])
-        )
-    if len(rest) == 1 and table.means(rest[0], "count"):
-        return abundance[0], rest
-    leads = abundance[0] < rest[0] and table.distinct(abundance[0]) == len(table)
-    if not leads or (len(table.name(abundance[0])) == 1 and not _is_histogram(table, abundance[0], rest[0])):
-        return None
-    return abundance[0], [j for j in rest if not table.means(j, "total")] or rest
+    if table.means(rest[0], "class"):
+        return None if _numbers_classes(table, rest[0], abundance) else (abundance, rest[:1])
+    if len(tallies := [j for j in rest if table.means(j, "count")]) == 1:
+        return abundance, tallies
+    leads = abundance < rest[0] and table.distinct(abundance) == len(table)
+    # A single letter is as likely the name of a sample.
+    trusted = len(table.name(abundance)) > 1 or _is_histogram(table, abundance, rest[0])
+    return (abundance, rest) if leads and trusted else None
+
+
+def _numbers_classes(table: Table, species: int, abundance: int) -> bool:
+    """Whether a numeric column `species` says which species, and not how many."""
+    if species < abundance and _rises(table.values(species)):
+        return True
+    if _rises(table.values(abundance)) or _is_histogram(table, abundance, species):
+        return False
+    return table.distinct(species) == len(table) or (table.sample_column is not None and species < abundance)

@@ -73,6 +73,10 @@ class _Top:
         rows = [i for i in range(len(self.kinds)) if not self._is_title(i)]
         if not rows:
             return None
+        if isinstance(reading.column, str) and not reading.column.isdecimal():
+            for i in rows:
+                if reading.column.casefold() in map(str.casefold, self._texts(i)):
+                    return i
         if not self.numeric.any():
             return rows[0] if reading.header or self._heads_labels(rows[0]) else None
         first = next((i for i in rows if self._is_data(i)), len(self.kinds))
@@ -121,6 +125,10 @@ class _Top:
 
     def _is_units(self, i: int) -> bool:
         texts = self.grid.text(self.grid.codes[i, self.numeric])
+        if not self.numeric[self.used[0]] and self.kinds[i, self.used[0]] == Kind.BLANK:
+            return not (self.kinds[i] >= Kind.NUMBER).any()
+        if set(texts) <= {"", "-"} and self.numeric[self.used[0]]:
+            return True
         has_digit = any(character.isdigit() for text in texts for character in text)
         return (self.kinds[i, self.numeric] == Kind.TEXT).any() and not has_digit and not self._is_data(i)
 
@@ -140,7 +148,7 @@ class _Top:
         years = bool(((values >= 1900) & (values <= 2100)).all())
         if (self.kinds[i] != Kind.ABSENT).sum() == self.fields - 1 and self.width > 2:
             return bool((below[:, corner] == Kind.TEXT).all())
-        if kind == Kind.BLANK:
+        if kind == Kind.BLANK and (len(values) > 1 or years or not values.any()):
             return bool((below[:, corner] > Kind.ABSENT).all() and len(np.unique(row)) == len(row))
         if kind != Kind.TEXT:
             return False
@@ -167,18 +175,12 @@ def _report_skipped(grid: Grid, rows: list[int], top: _Top, reading: Reading) ->
         reading.details.append(f"{len(rows)} line{'s' * (len(rows) > 1)} above the data skipped")
     doubtful = [i for i in rows if top.filled[i] >= top.width and not top._gap_above(i + 1)]
     for i in doubtful[-2:]:
-        reading.warnings.append(
-            f"Line {grid.lines[i]} ({_quoted(grid, i)}) was taken for a heading and skipped."
-        )
+        reading.warnings.append(f"Line {grid.lines[i]} ({_quoted(grid, i)}) was taken for a heading and skipped.")
 
 
 def _without_footnotes(body: Grid, reading: Reading) -> Grid:
     end = len(body.codes)
-    while (
-        end > 1
-        and body.kinds[body.codes[end - 1, 0]] == Kind.TEXT
-        and body.codes[end - 1, 1:].max() <= ABSENT
-    ):
+    while end > 1 and body.kinds[body.codes[end - 1, 0]] == Kind.TEXT and body.codes[end - 1, 1:].max() <= ABSENT:
         end -= 1
     if end < len(body.codes):
         reading.warnings.append(

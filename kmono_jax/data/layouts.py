@@ -45,13 +45,11 @@ def read_table(table: Table) -> Samples:
         reading.samples_in = reading.samples_in or "columns"
     if layout != "labels":
         table = without_total_row(table)
+    if layout in (None, "frequencies") and (samples := frequency_tables.read_numbered_row(table)):
+        return samples
     if layout == "frequencies":
         return frequency_tables.read_frequencies(table, *frequency_tables.stated_frequency_columns(table))
-    if (
-        layout is None
-        and reading.column is None
-        and (found := frequency_tables.find_frequency_columns(table))
-    ):
+    if layout is None and reading.column is None and (found := frequency_tables.find_frequency_columns(table)):
         return frequency_tables.read_frequencies(table, *found)
     roles = Roles.of(table)
     layout = layout or _detect(table, roles)
@@ -84,6 +82,8 @@ def _detect(table: Table, roles: Roles) -> str:
     if names or words.are_samples(header) or words.are_classes(header):
         return "table"
     if len(roles.counts) == 2 and (table.row_names is None or any(map(words.is_known, header))):
+        for j in roles.counts:
+            table.counts(np.flatnonzero(table.grid.kinds[table.codes(j)] == Kind.DOUBTFUL), j)
         doubt = "has two columns of numbers that could be read in several ways"
         raise _ambiguous(table, doubt, "frequencies", "table", "counts")
     if looks_like_histogram(*map(table.values, roles.counts[:2])):
@@ -117,15 +117,19 @@ def _check_counts(table: Table, roles: Roles) -> None:
     for j in roles.names:
         steps = table.values(j)
         binned = j in table.textual and steps[:2].tolist() == [1, 2]
-        gapped = j == table.row_names and (np.diff(steps) > 1).any()
+        gapped = j == table.row_names and not keys and (np.diff(steps) > 1).any()
         if binned or (gapped and looks_like_histogram(steps, table.values(column))):
             doubt = f"has names in {table.title(j)} that could be abundances"
             raise _ambiguous(table, doubt, "frequencies", "counts")
-    if not keys or roles.sample is not None or all(table.means(j, "class", "taxonomy") for j in keys):
-        if keys and not table.means(column, "count") and roles.sample is None:
-            _check_repeats(table, keys, column)
+    if not keys or roles.sample is not None:
         return
-    if len(keys) > 1 and all(table.distinct(j) < len(table) for j in keys):
+    if keys[0] in table.numeric and looks_like_histogram(table.values(keys[0]), table.values(column)):
+        table.reading.warnings.append(
+            f"The numbers in {table.title(keys[0])} were taken for names of classes; if they are "
+            f"abundances, pass {table.reading.option('layout', 'frequencies')}."
+        )
+    nested = all(table.means(j, "class", "taxonomy") for j in keys)
+    if len(keys) > 1 and not nested and all(table.distinct(j) < len(table) for j in keys):
         raise _ambiguous(table, f"repeats names in each of {table.listed(keys)}", "long", "counts")
     if not table.means(column, "count"):
         _check_repeats(table, keys, column)
@@ -164,9 +168,7 @@ def _with_row_numbers(table: Table, roles: Roles) -> Roles:
     first = roles.counts[0]
     if not (np.diff(table.values(first)) == 1).all() or words.are_samples([table.name(first)]):
         return roles
-    table.reading.warnings.append(
-        f"The running numbers in {table.title(first)} were taken for names of rows."
-    )
+    table.reading.warnings.append(f"The running numbers in {table.title(first)} were taken for names of rows.")
     return Roles(roles.counts[1:], [first], None)
 
 

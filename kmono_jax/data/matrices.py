@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kmono_jax.data.cells import check_cells
+from kmono_jax.data.cells import check_cells, tidied
 from kmono_jax.data.checks import first_fault, shown, whole_numbers
 from kmono_jax.data.class_tables import describe
 from kmono_jax.data.collecting import count_samples
@@ -20,9 +20,7 @@ def read_dense(matrix: NDArray[Any], reading: Reading) -> Samples:
     samples_in = reading.samples_in or "rows"
     rows = matrix if samples_in == "rows" else matrix.T
     names, layout = [str(i) for i in range(len(rows))], describe(len(rows), rows.shape[1], samples_in)
-    return count_samples(
-        names, rows.shape[1], lambda i: (slice(None), whole_numbers(rows[i])), layout, reading
-    )
+    return count_samples(names, rows.shape[1], lambda i: (slice(None), whole_numbers(rows[i])), layout, reading)
 
 
 def read_sparse(matrix: Any, reading: Reading) -> Samples:
@@ -35,11 +33,11 @@ def read_sparse(matrix: Any, reading: Reading) -> Samples:
 
 def read_biom_json(data: bytes, reading: Reading) -> Samples:
     try:
-        document = json.loads(data)
+        document = json.loads(data.rstrip().removesuffix(b"```"))
     except (ValueError, RecursionError) as error:
         raise ValueError(f"starts like JSON but is not valid JSON ({error}).") from None
     try:
-        names = [column["id"] for column in document["columns"]]
+        names = [tidied(str(column["id"])) for column in document["columns"]]
         shape = len(document["rows"]), len(names)
         classes, samples, counts = _biom_entries(document, shape)
     except (KeyError, TypeError, ValueError, OverflowError) as error:
@@ -53,7 +51,7 @@ def read_biom_json(data: bytes, reading: Reading) -> Samples:
 
 def _biom_entries(document: dict[str, Any], shape: tuple[int, int]) -> tuple[NDArray[Any], ...]:
     data = np.array(document["data"], float)
-    if document["matrix_type"].lower() == "dense":
+    if str(document["matrix_type"]).lower() == "dense":
         check_cells(data.size)
         if data.shape != shape:
             raise ValueError(f"data has shape {data.shape}, not {shape}")

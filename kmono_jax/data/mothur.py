@@ -33,9 +33,7 @@ def mothur_layout(grid: Grid, reading: Reading) -> str | None:
     if grid.codes.shape[1] < 3 or not len(rows.codes) or not all(map(_CUT_OFF.fullmatch, _labels(rows)[:50])):
         return None
     lengths = (rows.codes > ABSENT).sum(axis=1)
-    if (rows.values[rows.codes[:, 2]] == lengths - 3).all() and (
-        rows.kinds[rows.codes[:, 1]] == Kind.TEXT
-    ).all():
+    if (rows.values[rows.codes[:, 2]] == lengths - 3).all() and (rows.kinds[rows.codes[:, 1]] == Kind.TEXT).all():
         return "shared"
     return _sabund_or_rabund(rows, reading) if (rows.values[rows.codes[:, 1]] == lengths - 2).all() else None
 
@@ -56,11 +54,9 @@ def read_mothur(grid: Grid, layout: str, reading: Reading) -> Samples:
         reading.tail_settled = True
         return each_sample(labels, lambda i: _spectrum(counts(i), reading.lumped), kind, reading)
     if layout == "shared" and reading.pool:
-        return _pooled_by_label(table, labels, kind)
+        return _pooled_by_label(table, kind)
     if grouped:
-        labels = [
-            f"{label}:{group}" for label, group in zip(labels, rows.text(rows.codes[:, 1]), strict=True)
-        ]
+        labels = [f"{label}:{group}" for label, group in zip(labels, rows.text(rows.codes[:, 1]), strict=True)]
     return each_sample(labels, lambda i: Abundances.from_counts(counts(i)), kind, reading)
 
 
@@ -69,7 +65,7 @@ def _body(grid: Grid) -> Grid:
 
 
 def _labels(rows: Grid) -> list[str]:
-    return rows.text(rows.codes[: len(rows.codes) if rows.codes.shape[1] > 2 else 1, 0])
+    return rows.text(rows.codes[:, 0])
 
 
 def _numbers(table: Table, row: int, first: int) -> NDArray[np.int64]:
@@ -87,7 +83,7 @@ def _spectrum(classes: NDArray[np.int64], lumped: bool) -> Abundances:
     return Abundances.from_frequencies({j + 1: classes[j] for j in np.flatnonzero(classes)}, lumped=lumped)
 
 
-def _pooled_by_label(table: Table, labels: list[str], kind: str) -> Samples:
+def _pooled_by_label(table: Table, kind: str) -> Samples:
     """Each cut-off clusters the same reads anew, so groups are pooled within a label only."""
     names, members = table.groups(0)
     groups = table.texts(1)

@@ -11,7 +11,7 @@ import numpy as np
 from kmono_jax.data.abundances import Abundances
 from kmono_jax.data.checks import shown, whole_numbers
 from kmono_jax.data.collecting import ONLY_SAMPLE, count_samples, each_sample, one_sample
-from kmono_jax.data.frames import frame_table, is_default
+from kmono_jax.data.frames import frame_table
 from kmono_jax.data.frequency_tables import looks_like_histogram
 from kmono_jax.data.layouts import read_table
 from kmono_jax.data.matrices import read_dense, read_sparse
@@ -76,12 +76,11 @@ def _convert(data: Any, reading: Reading) -> Samples:
     if not any(map(_is_sample, members)):
         return one_sample(*_one(data, reading), reading)
     if isinstance(data, list) and _is_rectangular(data) and reading.layout != "labels":
-        return _from_matrix(np.array(data, dtype=None if _are_numbers(data) else object), reading)
+        numeric = all(not _is_sample(row[0]) and np.asarray(row).dtype.kind in "iuf" for row in data)
+        return _from_matrix(np.array(data, dtype=None if numeric else object), reading)
     names = [str(name) for name in (data if isinstance(data, Mapping) else range(len(members)))]
     if isinstance(data, Mapping) and reading.layout is None and _names_frequency_columns(names):
-        raise ValueError(
-            "has columns of a frequency table; use Abundances.from_frequencies(zip(*data.values()))."
-        )
+        raise ValueError("has columns of a frequency table; use Abundances.from_frequencies(zip(*data.values())).")
     return _from_members(names, members, reading)
 
 
@@ -110,14 +109,6 @@ def _is_rectangular(rows: list[Any]) -> bool:
     if not all(isinstance(row, list | tuple | np.ndarray) and getattr(row, "ndim", 1) == 1 for row in rows):
         return False
     return len({len(row) for row in rows}) == 1 and len(rows[0]) > 0
-
-
-def _are_numbers(rows: list[Any]) -> bool:
-    return all(np.asarray(row, dtype=None if _is_flat(row) else object).dtype.kind in "iuf" for row in rows)
-
-
-def _is_flat(row: Any) -> bool:
-    return not _is_sample(row[0])
 
 
 def _names_frequency_columns(names: list[str]) -> bool:
@@ -193,9 +184,7 @@ def _layout(data: Any) -> str:
         return "counts"
     if isinstance(data, Mapping):
         if data and all(map(_could_be_abundance, data)):
-            raise ValueError(
-                f"has whole numbers for keys, which could be abundances or classes. {_WHICH_CONSTRUCTOR}"
-            )
+            raise ValueError(f"has whole numbers for keys, which could be abundances or classes. {_WHICH_CONSTRUCTOR}")
         return "counts"
     if hasattr(data, "iloc"):
         return _series_layout(data)
@@ -219,11 +208,9 @@ def _series_layout(series: Any) -> str:
     if name and means(name, "abundance"):
         return "frequencies"
     named_classes = bool(name) and means(name, "class", "identifier")
-    numbered = is_default(series.index) and not name
+    numbered = not name and np.array_equal(series.index, np.arange(len(series)))
     if not (numbered or named_classes) and len(series) and all(map(_could_be_abundance, series.index)):
-        raise ValueError(
-            f"has whole numbers for an index, which could be abundances or classes. {_WHICH_CONSTRUCTOR}"
-        )
+        raise ValueError(f"has whole numbers for an index, which could be abundances or classes. {_WHICH_CONSTRUCTOR}")
     return "counts"
 
 

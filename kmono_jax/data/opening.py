@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import sys
 import zipfile
 import zlib
@@ -13,8 +14,7 @@ from kmono_jax.data.checks import shown
 from kmono_jax.data.options import Reading
 
 MAX_BYTES = 2**31
-_COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh91AY": "bz2", b"\xfd7zXZ\x00": "lzma"}
-_COMPRESSIONS.update({b"BZh%d1AY" % level: "bz2" for level in range(1, 9)})
+_COMPRESSIONS = {rb"\x1f\x8b": "gzip", rb"BZh\d1AY": "bz2", rb"\xfd7zXZ\x00": "lzma"}
 _WRAPPER_SUFFIXES = (".gz", ".bz2", ".xz", ".zip")
 
 Source = str | os.PathLike[str] | IO[Any]
@@ -36,7 +36,7 @@ def load(source: Source, reading: Reading) -> bytes:
     data = _raw_bytes(source, reading)
     reading.suffix = _suffix(name_of(source))
     for magic, module in _COMPRESSIONS.items():
-        if data.startswith(magic):
+        if re.match(magic, data):
             reading.details.append(f"{module}-compressed")
             return _decompressed(data, module)
     return _unzipped(data, reading) if data.startswith(b"PK\x03\x04") else data

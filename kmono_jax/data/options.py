@@ -9,7 +9,10 @@ THOUSANDS_MARKS = (",", ".")
 
 @dataclass
 class Reading:
-    """The caller's options, with what has been noticed so far: `details` describe, `warnings` need care."""
+    """The caller's options, with what has been noticed so far: `details` describe, `warnings` need care.
+
+    `tail_settled` is set by readers of frequency tables, which apply `lumped` to their own last row.
+    """
 
     layout: str | None = None
     samples_in: str | None = None

@@ -12,14 +12,11 @@ from kmono_jax.data.options import Reading
 from kmono_jax.data.samples import Samples, warn_of_problems
 
 _JSON = re.compile(rb'\s*(\{\s*["}]|\[\s*[\[{])|\s*\[[^\]]*,[^\]]*\]\s*\Z')
+_PREAMBLE = re.compile(rb"(\s*(```|//|#)[^\n]*\n)*+")
 _NOT_TABLES = {
-    re.compile(rb"\x89HDF"): (
-        "is HDF5 (BIOM 2). Convert it first: biom convert -i table.biom -o table.tsv --to-tsv"
-    ),
+    re.compile(rb"\x89HDF"): ("is HDF5 (BIOM 2). Convert it first: biom convert -i table.biom -o table.tsv --to-tsv"),
     re.compile(rb"\s*<(!doctype|html|\?xml|table)", re.I): "is a web page or XML; export the table as CSV.",
-    re.compile(
-        rb"[>@][^\n]*\n[ACGTUN]{20}", re.I
-    ): "holds sequences, not counts; cluster or count them first.",
+    re.compile(rb"[>@][^\n]*\n[ACGTUN]{20}", re.I): "holds sequences, not counts; cluster or count them first.",
     re.compile(rb"version https://git-lfs"): "is a Git LFS pointer; fetch the data with git lfs pull.",
 }
 
@@ -78,8 +75,9 @@ def _read(path: Source, reading: Reading) -> Samples:
         if pattern.match(data[:4096]):
             raise ValueError(reason)
     data = as_utf8(data, reading)
-    if _JSON.match(data[:4096]) and reading.layout in (None, "biom"):
-        return read_biom_json(data, reading)
+    start = preamble.end() if (preamble := _PREAMBLE.match(data[:4096])) else 0
+    if _JSON.match(data[start : start + 4096]) and reading.layout in (None, "biom"):
+        return read_biom_json(data[start:], reading)
     grid, caption = read_delimited(data, reading)
     del data
     return read_grid(grid, caption, reading)

@@ -37,10 +37,8 @@ def read_counts(table: Table, roles: Roles) -> Samples:
     observations = not keys and table.reading.from_file
     if observations:
         counts = counts[table.codes(column) > ABSENT]
-        _warn_if_identifiers(table, counts)
-    return one_sample(
-        Abundances.from_counts(counts, lumped=lumped, keep_zeros=observations), layout, table.reading
-    )
+        _warn_if_not_counts(table, counts)
+    return one_sample(Abundances.from_counts(counts, lumped=lumped, keep_zeros=observations), layout, table.reading)
 
 
 def read_labels(table: Table, roles: Roles) -> Samples:
@@ -52,13 +50,12 @@ def read_labels(table: Table, roles: Roles) -> Samples:
         table.reading.warnings.append(f"Rows whose label is blank or NA were left out: {missing.sum():,}.")
         table = table.rows(~missing)
     note_unused(table, keys, roles)
+    table.note_near_twins(keys[-1])
     classes, layout = class_numbers(table, keys), f"{LABELS}, in {table.listed(keys)}"
     if roles.sample is not None:
         return _by_sample(table, roles.sample, classes, None, layout)
     if classes.max() + 1 == len(table):
-        table.reading.warnings.append(
-            "No label occurs twice; check that this is not a list of names without counts."
-        )
+        table.reading.warnings.append("No label occurs twice; check that this is not a list of names without counts.")
     return one_sample(Abundances.from_counts(np.bincount(classes)), layout, table.reading)
 
 
@@ -68,9 +65,7 @@ def as_long(table: Table, roles: Roles) -> Roles:
     if roles.sample is not None and len(roles.counts) <= 1:
         return roles
     if len(columns) not in (2, 3):
-        raise ValueError(
-            f"has {len(columns)} columns; a long table has sample, class and (optionally) count."
-        )
+        raise ValueError(f"has {len(columns)} columns; a long table has sample, class and (optionally) count.")
     return replace(roles, sample=columns[0], names=columns[:2], counts=columns[2:])
 
 
@@ -81,13 +76,9 @@ def class_columns(table: Table, roles: Roles) -> list[int]:
         return [j for j in names if table.means(j, "class", "taxonomy")]
     if identifiers := [j for j in names if table.means(j, "identifier")]:
         return identifiers[:1]
-    if not roles.counts:
+    if not roles.counts or roles.sample is not None:
         return [j for j in names if j != table.row_names]
-    return (
-        [j for j in names if j in table.textual and not table.means(j, "taxonomy")]
-        if roles.sample is None
-        else [j for j in names if j != table.row_names]
-    )
+    return [j for j in names if j in table.textual and not table.means(j, "taxonomy")]
 
 
 def class_numbers(table: Table, keys: list[int]) -> NDArray[np.intp]:
@@ -101,9 +92,7 @@ def class_numbers(table: Table, keys: list[int]) -> NDArray[np.intp]:
 def note_repeats(table: Table, keys: list[int], classes: NDArray[np.intp]) -> None:
     row = int(np.argmax(np.bincount(classes)[classes] > 1))
     name = shown(" ".join(table.grid.text(table.grid.codes[row, keys])))
-    table.reading.warnings.append(
-        f"Some classes, such as {name}, have several rows; their counts were added."
-    )
+    table.reading.warnings.append(f"Some classes, such as {name}, have several rows; their counts were added.")
 
 
 def note_unused(table: Table, used: list[int], roles: Roles) -> None:
@@ -120,9 +109,7 @@ def note_blanks(table: Table, columns: list[int]) -> None:
         table.reading.warnings.append(f"Empty cells were read as classes not seen: {blanks:,}.")
 
 
-def _by_sample(
-    table: Table, sample: int, classes: NDArray[np.intp] | None, column: int | None, layout: str
-) -> Samples:
+def _by_sample(table: Table, sample: int, classes: NDArray[np.intp] | None, column: int | None, layout: str) -> Samples:
     names, groups = table.groups(sample)
     layout = f"{layout}, for {len(names):,} samples named in {table.title(sample)}"
 
@@ -132,13 +119,16 @@ def _by_sample(
     if classes is None:
         return each_sample(names, lambda i: Abundances.from_counts(counts(i)), layout, table.reading)
     if column is not None and any(len(np.unique(classes[rows])) < len(rows) for rows in groups):
-        table.reading.warnings.append(
-            "Some classes have several rows in one sample; their counts were added."
-        )
+        table.reading.warnings.append("Some classes have several rows in one sample; their counts were added.")
     return count_samples(names, len(table), lambda i: (classes[groups[i]], counts(i)), layout, table.reading)
 
 
-def _warn_if_identifiers(table: Table, counts: NDArray[np.int64]) -> None:
+def _warn_if_not_counts(table: Table, counts: NDArray[np.int64]) -> None:
+    if table.reading.layout is None and counts[:3].tolist() == [1, 2, 3] and (np.diff(counts) > 0).all():
+        table.reading.warnings.append(
+            "The counts run 1, 2, 3, ... and none repeats; if they are the abundances of a frequency "
+            "table, its column of classes is missing."
+        )
     if table.reading.layout is None and len(counts) >= 10 and counts.min() >= 100:
         table.reading.warnings.append(
             "Each number was read as the count of one class, but none is small. If they identify "

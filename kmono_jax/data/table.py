@@ -1,6 +1,8 @@
 """Rows of data under an optional header, and the role of each column."""
 
+import unicodedata
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
@@ -42,21 +44,29 @@ class Table:
     def __len__(self) -> int:
         return len(self.grid.codes)
 
-    @property
+    @cached_property
     def columns(self) -> list[int]:
         return sorted(self.numeric + self.textual)
 
-    @property
+    @cached_property
     def row_names(self) -> int | None:
         """A first column whose header is blank, as R and pandas write it, or a word like `rank`."""
         first = self.columns[0]
         return first if len(self.columns) > 1 and self.means(first, "row number") else None
 
+    @cached_property
+    def sample_column(self) -> int | None:
+        return next((j for j in self.columns if self.means(j, "sample")), None)
+
+    @cached_property
+    def _header_roles(self) -> list[frozenset[str]]:
+        return [words.roles(name) for name in self.header or ()]
+
     def name(self, j: int) -> str:
         return self.header[j] if self.header else ""
 
     def means(self, j: int, *roles: str) -> bool:
-        return self.header is not None and words.means(self.header[j], *roles)
+        return self.header is not None and not self._header_roles[j].isdisjoint(roles)
 
     def title(self, j: int) -> str:
         return f"column {shown(self.name(j)) if self.name(j) else j + 1}"
@@ -84,19 +94,28 @@ class Table:
         """The different texts of a column in order of appearance, and the rows of each."""
         codes = self.codes(j)
         if (codes <= ABSENT).any():
-            raise ValueError(
-                f"{self.place(int(codes.argmin()), j)} is empty: each row needs its sample's name."
-            )
+            raise ValueError(f"{self.place(int(codes.argmin()), j)} is empty: each row needs its sample's name.")
+        self.note_near_twins(j)
         order = np.argsort(codes, kind="stable")
         groups = sorted(np.split(order, np.flatnonzero(np.diff(codes[order])) + 1), key=lambda rows: rows[0])
         return [self.grid.texts[codes[rows[0]]] for rows in groups], groups
 
+    def note_near_twins(self, j: int) -> None:
+        """`Oak` and `oak.` may be one name mistyped, or two words; only the caller knows."""
+        seen: dict[str, str] = {}
+        for text in self.grid.text(np.unique(self.codes(j))[:100_000]):
+            twin = seen.setdefault(unicodedata.normalize("NFKC", text).casefold().rstrip(".,;: "), text)
+            if twin != text:
+                self.reading.warnings.append(
+                    f"Names that differ only in case or punctuation, such as {shown(twin)} and "
+                    f"{shown(text)}, were kept apart."
+                )
+                return
+
     def place(self, i: int, j: int) -> str:
         return f"{'line' if self.reading.from_file else 'row'} {self.grid.lines[i]}, {self.title(j)}"
 
-    def counts(
-        self, rows: Any, columns: Any, *, or_more: bool = False, blanks: bool = True
-    ) -> NDArray[np.int64]:
+    def counts(self, rows: Any, columns: Any, *, or_more: bool = False, blanks: bool = True) -> NDArray[np.int64]:
         """The counts in part of one row or one column; a cell that is no count is refused by its place."""
         codes = self.grid.codes[rows, columns]
         kinds, values = self.grid.kinds[codes], self.grid.values[codes]
@@ -140,20 +159,17 @@ class Roles:
 
     @classmethod
     def of(cls, table: Table) -> "Roles":
-        alone = len(table.columns) == 1
+        alone = len(table.columns) - (table.row_names is not None) == 1
         first_count = next((j for j in table.numeric if not _names_rows(table, j)), table.columns[-1])
-        numbered = [
-            j for j in table.numeric if _names_rows(table, j) and (j <= first_count or len(table.numeric) < 4)
-        ]
-        counts = [j for j in table.numeric if j not in numbered and (alone or not table.means(j, "metadata"))]
+        # In a wide table a later column called `name` or `id` is a class: these are words too.
+        last_name = table.columns[-1] if len(table.numeric) < 4 else first_count
+        numbered = [j for j in table.numeric if j <= last_name and _names_rows(table, j)]
+        counts = sorted(set(table.numeric) - set(numbered))
+        counts = [j for j in counts if alone or not table.means(j, "metadata")]
         counts = [j for j in counts if not table.means(j, "total")] or counts
         names = [j for j in sorted(table.textual + numbered) if alone or not table.means(j, "metadata")]
         stated = [j for j in counts if table.means(j, "count")]
-        if (
-            len(stated) == 1
-            and any(j != table.row_names or j in table.textual for j in names)
-            and len(counts) < 6
-        ):
+        if len(stated) == 1 and any(j != table.row_names or j in table.textual for j in names) and len(counts) < 6:
             counts = stated
         if table.reading.column is not None:
             chosen = _chosen(table)

@@ -32,7 +32,11 @@ def _is_total(table: Table, row: int) -> bool:
     adds_up = 2 * matches.sum() > len(columns) and own.any() and len(others) > 1
     first = table.columns[0]
     if named:
-        return adds_up or first in table.numeric or _is_stale_total(table, row, own >= others.max(axis=0))
+        return (
+            adds_up
+            or (first in table.numeric and kinds[first] == Kind.TEXT)
+            or _is_stale_total(table, row, own >= others.max(axis=0))
+        )
     if row == 0 or not adds_up or not matches.all():
         return False
     if kinds[first] == Kind.BLANK:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from functools import lru_cache
 
 _UNITS = (
     "species|class(es)?|otus?|z?otus?|asvs?|taxa|taxon|types?|words?|k ?mers?|genes?|clones?|clonotypes?"
@@ -41,6 +40,8 @@ _ROLES = {
     "total": "(grand |row |column )?(totals?|sums?)( \\w+)?|all|gesamt|summe|somme|totale|totaal|suma",
 }
 _PATTERNS = {role: re.compile(pattern) for role, pattern in _ROLES.items()}
+_HUMP_OR_UNIT = re.compile(r"(?<=[a-z])(?=[A-Z][a-z])|(?<=\w) [(\[].*[)\]]$")
+_PUNCTUATION = re.compile(r"[\W_]+")
 _CLASS_NAME = re.compile(
     r"(z?otu|asv|sv|sp|spp|spec|species|taxon|taxa|class|gene|word|feature|denovo|clone)"
     r"[ ._-]*(\d+|[ ._-]\w+)|[acgt]{20,}|[0-9a-f]{32}|.*\b[dkpcofgs]__.*",
@@ -54,11 +55,10 @@ _SAMPLE_NAME = re.compile(
 _LATIN = re.compile(r"[A-Z][a-z]{2,}[ ._]([a-z]{2,}(a|ae|um|us|is|i|ens|ans|des|or|on|x)|spp?)\b.*")
 
 
-@lru_cache(maxsize=1024)
 def roles(name: str) -> frozenset[str]:
     """The roles that a header could stand for, whatever its case, punctuation and unit in brackets."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|(?<=\w) [(\[].*[)\]]$", " ", name[:60]).lower()
-    plain = " ".join(re.sub(r"[\W_]+", " ", spaced.replace("%", " percent ").replace("# of", "n")).split())
+    spaced = _HUMP_OR_UNIT.sub(" ", name[:60]).lower().replace("%", " percent ").replace("# of", "n")
+    plain = _PUNCTUATION.sub(" ", spaced).strip()
     return frozenset(role for role, pattern in _PATTERNS.items() if pattern.fullmatch(plain))
 
 
