@@ -43,7 +43,11 @@ def estimate_richness(
     confidence: float = 0.95,
     bootstrap: int = 0,
     seed: Seed = 0,
-    **reading: Any,
+    layout: str | None = None,
+    samples_in: str | None = None,
+    pool: bool = False,
+    lumped: bool = False,
+    column: str | int | None = None,
 ) -> Any:
     """Estimate how many classes there are, seen and unseen: N^k = D + sum_h (-1)^(h+1) C(k, h) S_h.
 
@@ -63,7 +67,7 @@ def estimate_richness(
         confidence: that of the interval and of the one-sided lower bound.
         bootstrap: how many resamples to draw for the result's `bootstrap`.
         seed: for the simulated p-values and the resamples.
-        reading: the options of `as_samples`: layout, samples_in, pool, lumped and column.
+        layout, samples_in, pool, lumped, column: how to read the data, as in `as_samples`.
 
     >>> result = estimate_richness(Abundances.from_frequencies({1: 142, 2: 81, 3: 49, 4: 7, 5: 3, 6: 1}))
     >>> result.headline
@@ -71,7 +75,7 @@ def estimate_richness(
     """
     options = check_options(k, k_max, estimator, selection, method, window, alpha, confidence, bootstrap)
     key_words(seed)
-    samples = as_samples(abundances, **reading)
+    samples = as_samples(abundances, layout=layout, samples_in=samples_in, pool=pool, lumped=lumped, column=column)
     results = {name: _nothing(None, reason, options) for name, reason in samples.problems.items()}
     ready = {}
     for name, sample in samples.items():

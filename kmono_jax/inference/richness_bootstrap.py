@@ -23,14 +23,13 @@ from kmono_jax.inference.execution import (
     pad_cells,
 )
 from kmono_jax.inference.resampling import sample_counts
-from kmono_jax.inference.richness_estimates import as_fitted, estimate_rows, lumped_cell, number
+from kmono_jax.inference.richness_estimates import Fits, estimate_rows, fit_orders, lumped_cell, number, shortened
 from kmono_jax.inference.richness_options import RichnessOptions
 from kmono_jax.inference.richness_results import RichnessBootstrap
 from kmono_jax.kernels.decisions import decide
 from kmono_jax.kernels.degree import degree_of
 from kmono_jax.kernels.hypothesis import UNLIMITED, Hypothesis, Method
 from kmono_jax.kernels.methods import method_named
-from kmono_jax.kernels.richness_classical import RARE
 
 _CELLS_AT_ONCE = 2**22
 
@@ -40,8 +39,9 @@ def bootstrap_richness(sample: Abundances, estimate: float, options: RichnessOpt
 
     Each resample goes through the whole procedure: the tests, the choice of degree and the estimator.
     """
-    fitted = as_fitted(sample, options)
-    cells = sample.cells(min(sample.largest, _cells_needed(sample, fitted, options)))
+    fitted = shortened(sample)
+    needed = max(options.tested_cells or sample.largest, options.estimated_cells, options.fits * fitted.largest)
+    cells = sample.cells(min(sample.largest, needed))
     occupied, population = np.flatnonzero(cells), min(round(estimate), MAX_COUNT - 1)
     classes = np.concatenate([[max(population - sample.observed, 0)], cells[occupied]])
     draws = sample_counts(classes / classes.sum(), population, replicates=options.bootstrap, seed=seed)
@@ -50,13 +50,8 @@ def bootstrap_richness(sample: Abundances, estimate: float, options: RichnessOpt
         counts = np.zeros((len(numbers), len(cells)))
         counts[:, occupied] = draws[numbers, 1:]
         degrees = np.zeros(len(numbers)) if options.k else _degrees(counts, numbers, sample, options, seed)
-        if options.estimator == "least_squares":
-            counts = np.add.reduceat(counts, np.arange(fitted.largest), axis=1)
-        counts, lumped = (
-            pad_cells(counts, bucket(counts.shape[1])),
-            np.full(len(numbers), lumped_cell(fitted)),
-        )
-        table, chosen, _ = estimate_rows(counts, lumped.astype(np.int32), degrees, options)
+        fits = _fits(counts, fitted, options.k_max) if options.fits else ()
+        table, chosen, _ = estimate_rows(counts, np.full(len(numbers), lumped_cell(sample)), degrees, fits, options)
         return chosen.estimate, chosen.degree, table.estimate
 
     parts = min(-(-options.bootstrap * len(cells) // _CELLS_AT_ONCE), options.bootstrap)
@@ -72,9 +67,11 @@ def bootstrap_richness(sample: Abundances, estimate: float, options: RichnessOpt
     )
 
 
-def _cells_needed(sample: Abundances, fitted: Abundances, options: RichnessOptions) -> int:
-    for_estimates = fitted.largest if options.estimator == "least_squares" else options.k_max + RARE + 1
-    return max(options.tested_cells or sample.largest, for_estimates)
+def _fits(counts: NDArray[np.float64], fitted: Abundances, k_max: int) -> Fits:
+    counts = np.add.reduceat(counts, np.arange(fitted.largest), axis=1)
+    # The solver refuses an empty resample. Its stand-in is never read, as it has no estimate.
+    counts[~counts.any(axis=1), 0] = 1
+    return fit_orders(counts, k_max, lumped=fitted.lumped_at is not None)
 
 
 def _degrees(

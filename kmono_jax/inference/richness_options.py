@@ -13,6 +13,7 @@ from kmono_jax.inference.validation import (
     check_order,
     check_window,
 )
+from kmono_jax.kernels.richness_classical import RARE
 
 ESTIMATORS = ("empirical", "least_squares")
 SELECTIONS = ("paper", "parsimonious")
@@ -39,6 +40,15 @@ class RichnessOptions:
     def paper_methods(self) -> tuple[str, ...]:
         """The tests under which a result reports the paper's choice."""
         return tuple(dict.fromkeys(("p1", "p2", self.method)))
+
+    @property
+    def fits(self) -> bool:
+        return self.estimator == "least_squares"
+
+    @property
+    def estimated_cells(self) -> int:
+        """The cells that the estimators and their limits read, with one for the rest."""
+        return max(self.k_max + 1, RARE) + 1
 
     @property
     def tested_cells(self) -> int | None:

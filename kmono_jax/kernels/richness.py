@@ -36,13 +36,17 @@ def empirical_richness(counts: ArrayLike, k_max: int, *, lumped: ArrayLike | Non
     counts = as_float(counts)
     weights = unseen_weights(k_max, counts.dtype)[1:]
     unseen, error = unseen_and_error(weights, head(counts, k_max)[None])
-    defined = (unseen >= 0) & (jnp.arange(1, k_max + 1, dtype=jnp.int32) <= exact_cells(lumped))
+    defined = (unseen >= 0) & _clear_of(lumped, k_max)
     status = jnp.where(usable(counts), status_unless(defined, Status.UNDEFINED), Status.INVALID_INPUT.value)
     return _masked(jnp.sum(counts) + unseen, error, status)
 
 
 def fitted_richness(
-    observed: ArrayLike, pmfs: Float[Array, "k_max cells"], status: Int[Array, " k_max"]
+    observed: ArrayLike,
+    pmfs: Float[Array, "k_max cells"],
+    status: Int[Array, " k_max"],
+    *,
+    lumped: ArrayLike | None = None,
 ) -> OrderEstimates:
     """The same formulas on fitted frequencies: row k - 1 of `pmfs` is the k-monotone fit, with its `status`.
 
@@ -54,8 +58,10 @@ def fitted_richness(
     k_max = pmfs.shape[0]
     observed = jnp.asarray(observed).astype(pmfs.dtype)
     unseen, error = unseen_and_error(unseen_weights(k_max, pmfs.dtype)[1:], observed * head(pmfs, k_max))
+    status = jnp.where(_clear_of(lumped, k_max), status.astype(jnp.int32), Status.UNDEFINED.value)
+    status = jnp.where(observed > 0, status, Status.INVALID_INPUT.value)
     # A k-monotone sequence cannot give a negative number but by rounding.
-    return _masked(observed + jnp.maximum(unseen, 0), error, status.astype(jnp.int32))
+    return _masked(observed + jnp.maximum(unseen, 0), error, status)
 
 
 def unseen_weights(k_max: int, dtype: DTypeLike) -> Float[Array, "k_max+1 k_max"]:
@@ -82,6 +88,10 @@ def head(values: Float[Array, "... cells"], width: int) -> Float[Array, "... wid
 def exact_cells(lumped: ArrayLike | None) -> Int[Array, ""]:
     """How many cells come before the lumped one. That is also the highest order that can be computed."""
     return jnp.asarray(UNLIMITED if lumped is None else lumped, jnp.int32)
+
+
+def _clear_of(lumped: ArrayLike | None, k_max: int) -> Array:
+    return jnp.arange(1, k_max + 1, dtype=jnp.int32) <= exact_cells(lumped)
 
 
 def _masked(estimate: Array, error: Array, status: Array) -> OrderEstimates:

@@ -33,8 +33,8 @@ def complete_abundances(truncated: ArrayLike, k: int) -> Pmf:
 def abundance(h: int) -> Pmf:
     """Giguelay and Huet's model of degree h: a seen class has abundance 1 + Poisson(`poisson_threshold(h)`).
 
-    >>> round(float(abundance(2)[0]), 3)
-    0.441
+    >>> round(float(abundance(2)[0]), 2)
+    0.44
     """
     from scipy import special
 

@@ -127,7 +127,7 @@ def richness_study(
     is a pmf of abundances from 0, or a name: "abundance:h=2" is the paper's. `precision` applies to the rates.
     Other options are those of `estimate_richness` and `power_study`.
 
-    >>> study = richness_study("abundance:h=2", sizes=5000, replicates=200)
+    >>> study = richness_study("abundance:h=2", sizes=5000, k_max=4, replicates=200)
     >>> round(study.mean[0, 0, study.index("empirical", 2)].item(), -2)
     5000.0
     """

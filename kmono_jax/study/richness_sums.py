@@ -9,9 +9,9 @@ from jax import Array
 from numpy.typing import NDArray
 
 from kmono_jax.kernels.degree import degree_of
-from kmono_jax.kernels.richness import OrderEstimates, empirical_richness, fitted_richness
+from kmono_jax.kernels.least_squares import fit_batch
+from kmono_jax.kernels.richness import OrderEstimates, empirical_richness, fitted_richness, head
 from kmono_jax.kernels.richness_classical import CLASSICAL
-from kmono_jax.kernels.richness_fits import fit_orders
 from kmono_jax.kernels.richness_selection import Richness, parsimonious_richness, richness_at
 from kmono_jax.kernels.sampling import multinomial
 from kmono_jax.kernels.status import Status
@@ -47,8 +47,14 @@ def sample_populations(replicates: Replicates, _: Any, size: Array, pmf: Array, 
 def fitted_tables(replicates: Replicates, counts: Array, *, k_max: int) -> OrderEstimates:
     # The solver skips empty rows, so those that only fill the tile cost nothing.
     wanted = jnp.arange(len(counts), dtype=jnp.int32) < replicates.active
-    fits = fit_orders(jnp.where(wanted[:, None], counts, 0), k_max)
-    return jax.vmap(fitted_richness)(counts.sum(axis=1), *fits)
+    counts = jnp.where(wanted[:, None], head(counts, max(counts.shape[1], k_max)), 0)
+
+    def fit(k: Array) -> tuple[Array, Array]:
+        fits = fit_batch(counts, k, k_max=k_max)
+        return fits.pmf[:, :k_max], fits.status
+
+    fits = jax.lax.map(fit, jnp.arange(1, k_max + 1, dtype=jnp.int32))
+    return jax.vmap(fitted_richness, (0, 1, 1))(counts.sum(axis=1), *fits)
 
 
 @on_devices

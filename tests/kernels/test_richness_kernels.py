@@ -77,9 +77,7 @@ def test_parsimonious_rule_matches_the_reference(counts, degree):
 def test_paper_limits_are_normal_quantiles():
     result = run([142, 81, 49, 7, 3, 1], degree=2)["paper"]
     normal = stats.norm(486, np.sqrt(6 * 142))
-    np.testing.assert_allclose(
-        [result.lower, result.lower_bound, result.upper], normal.ppf([0.025, 0.05, 0.975])
-    )
+    np.testing.assert_allclose([result.lower, result.lower_bound, result.upper], normal.ppf([0.025, 0.05, 0.975]))
 
 
 def test_upper_limit_tends_to_the_true_total_of_geometric_abundances():
@@ -136,9 +134,7 @@ def test_classical_estimators_match_scikit_bio_and_the_reference(counts):
 def test_fitted_richness_reads_each_order_from_its_own_fit(x64):
     pmfs = np.array([[0.4, 0.4, 0.2], [0.5, 0.3, 0.2], [0.6, 0.3, 0.1]])
     table = jax.jit(fitted_richness)(50, pmfs, np.array([0, 0, Status.NOT_CONVERGED]))
-    np.testing.assert_allclose(
-        table.estimate[:2], [reference.fitted_estimate(50, pmfs[k - 1], k) for k in (1, 2)]
-    )
+    np.testing.assert_allclose(table.estimate[:2], [reference.fitted_estimate(50, pmfs[k - 1], k) for k in (1, 2)])
     assert np.isnan(table.estimate[2])
 
 
