@@ -33,7 +33,9 @@ def looks_like_histogram(abundances: NDArray[np.float64], classes: NDArray[np.fl
         return False
     if not in_order:
         return bool(j[0] == 1 and run >= 3 and n[0] > n[1] >= n[2] > 0 and _falls(n))
-    return bool((run >= 2 and j[0] <= 2) or (run >= 5 and j[0] <= 20)) and (_falls(n) or _is_smooth(n[:run]))
+    counts_up = (run >= 2 and j[0] <= 2) or (run >= 5 and j[0] <= 20)
+    drops = j[0] == 1 and len(j) >= 4 and (np.diff(n[:4]) <= 0).all() and n[0] >= 2 * n[1] > 0
+    return bool(counts_up or drops) and (_falls(n) or _is_smooth(n[:run]))
 
 
 def find_frequency_columns(table: Table) -> FrequencyColumns | None:

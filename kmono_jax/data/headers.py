@@ -1,5 +1,7 @@
 """Where a table starts and ends in a grid, and what its columns are called."""
 
+import re
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -103,25 +105,32 @@ class _Top:
     def _is_title(self, i: int) -> bool:
         """One cell of text, or a few cells, above a wider table."""
         if self.width == 1 and not self.numeric.any():
-            return i == 0 and self._gap_above(1) and not self._gap_above(2) and self._heads_labels(1)
+            apart = self._gap_above(1) or " " in self._texts(0)[0]
+            return i == 0 and len(self.kinds) > 2 and apart and self._heads_labels(1) and not self._known(0)
         if self.width == 1 or (self.kinds[i] >= Kind.NUMBER).any():
             return False
         if self.filled[i] == 1 and self.kinds[i, self.used[0]] == Kind.TEXT:
             # R leaves out the corner, so one name can head two columns.
             return not (self.width == 2 and words.means(self._texts(i)[0], "count", "neutral"))
-        return bool(self.filled[i] < self.width / 2)
+        return bool(self.filled[i] < self.width / 2 or (self.filled[i] > self.fields and not self._known(i)))
 
     def _is_data(self, i: int) -> bool:
         kinds = self.kinds[i, self.numeric]
         if (kinds >= Kind.NUMBER).any():
             return bool(2 * (kinds == Kind.TEXT).sum() <= len(kinds))
+        if len(kinds) == 1 and self.width > 1:
+            # A count with a slip in it, such as `12?`, is no header.
+            text = self.grid.texts[self.grid.codes[i, self.numeric][0]]
+            if re.fullmatch(r"\W*\d+\W*", text):
+                return True
         return bool((kinds == Kind.MISSING).any() and not (kinds == Kind.TEXT).any())
 
     def _follows_details(self, i: int) -> bool:
         """Whether this is a header below lines such as `Plots: 12`, which pass for data."""
         narrower = (self.filled[:i] < self.filled[i]).all()
         labelled = (self.kinds[:i, self.used[0]] == Kind.TEXT).all()
-        return bool(i < 20 and labelled and (narrower or (self._gap_above(i) and self._known(i))))
+        recognised = self._known(i) + self._gap_above(i) >= 2
+        return bool(i < 20 and labelled and (narrower or recognised))
 
     def _is_units(self, i: int) -> bool:
         texts = self.grid.text(self.grid.codes[i, self.numeric])

@@ -1,5 +1,6 @@
 """Which layout a table has. Where two readings are plausible, the caller is asked."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -94,6 +95,9 @@ def _detect(table: Table, roles: Roles) -> str:
 
 def _check_labels(table: Table, roles: Roles) -> None:
     keys, option = records.class_columns(table, roles), table.reading.option
+    for j in table.textual:
+        if all(re.fullmatch(r"[\d., ]+%", text) for text in table.grid.text(table.codes(j)[:20])):
+            raise ValueError(f"has percentages in {table.title(j)}: relative abundances cannot replace raw counts.")
     if not keys or (len(keys) > 1 and not table.means(keys[0], "class", "taxonomy")):
         raise ValueError(
             f"has no column of counts, and it is unclear which of {table.listed(table.columns)} holds the "
@@ -103,6 +107,8 @@ def _check_labels(table: Table, roles: Roles) -> None:
     if len(table.columns) == 1 and table.means(keys[0], "count", "classes"):
         table.counts(slice(None), keys[0])
     some = table.grid.text(table.codes(keys[0])[:200])
+    if sum(text.count(" ") for text in some) >= 4 * len(some) and 2 * len(set(some)) > len(some):
+        raise _ambiguous(table, "has lines of running text; to count words, put one on each line", "labels")
     # Rows of numbers whose separator was not understood would pass for labels that never repeat.
     numeric = [text for text in some if not any(map(str.isalpha, text)) and not text.isdecimal()]
     if 2 * len(numeric) > len(some) and len(set(some)) == len(some):
@@ -118,6 +124,10 @@ def _check_counts(table: Table, roles: Roles) -> None:
         steps = table.values(j)
         binned = j in table.textual and steps[:2].tolist() == [1, 2]
         gapped = j == table.row_names and not keys and (np.diff(steps) > 1).any()
+        if j > column and j in table.numeric and table.values(column)[:3].tolist() == [1, 2, 3]:
+            raise _ambiguous(
+                table, f"has numbers in {table.title(j)} that could count classes", "frequencies", "counts"
+            )
         if binned or (gapped and looks_like_histogram(steps, table.values(column))):
             doubt = f"has names in {table.title(j)} that could be abundances"
             raise _ambiguous(table, doubt, "frequencies", "counts")

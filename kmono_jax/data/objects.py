@@ -88,7 +88,7 @@ def _plain(data: Any) -> Any:
     """An Abundances, mapping, Series, array or list."""
     if isinstance(data, str | bytes | os.PathLike):
         raise ValueError(
-            f"is the text {shown(data)}; use read_abundances for a file, example for an example's name, "
+            f"Got the text {shown(data)}; use read_abundances for a file, example for an example's name, "
             "or Abundances.from_labels(text.split()) for words."
         )
     if isinstance(data, Abundances | Mapping | np.ma.MaskedArray) or hasattr(data, "iloc"):
@@ -97,7 +97,7 @@ def _plain(data: Any) -> Any:
         array = np.asarray(data)
         return array.tolist() if array.dtype == object and array.ndim == 1 else array
     if not isinstance(data, Iterable) or isinstance(data, Set | np.ndarray):
-        raise ValueError(f"is {shown(data)}; pass one count for each class, or an Abundances.")
+        raise ValueError(f"Got {shown(data)}; pass one count for each class, or an Abundances.")
     return list(data)
 
 

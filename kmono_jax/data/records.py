@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from kmono_jax.data import words
 from kmono_jax.data.abundances import Abundances
 from kmono_jax.data.cells import ABSENT
 from kmono_jax.data.checks import shown
@@ -100,6 +101,8 @@ def note_unused(table: Table, used: list[int], roles: Roles) -> None:
     known = {*used, roles.sample, table.row_names}
     if text := [j for j in table.textual if j not in known]:
         table.reading.details.append(f"{table.listed(text)} not used")
+    if spoilt := [j for j in text if roles.counts and j > roles.counts[0] and not words.roles(table.name(j))]:
+        table.reading.warnings.append(f"Left out for holding text and not counts: {table.listed(spoilt)}.")
     if (numbers := [j for j in table.numeric if j not in known]) and table.reading.column is None:
         table.reading.warnings.append(f"Not taken for counts, and left out: {table.listed(numbers)}.")
 

@@ -3,6 +3,7 @@
 import unicodedata
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import takewhile
 from typing import Any, NoReturn
 
 import numpy as np
@@ -160,16 +161,15 @@ class Roles:
     @classmethod
     def of(cls, table: Table) -> "Roles":
         alone = len(table.columns) - (table.row_names is not None) == 1
-        first_count = next((j for j in table.numeric if not _names_rows(table, j)), table.columns[-1])
-        # In a wide table a later column called `name` or `id` is a class: these are words too.
-        last_name = table.columns[-1] if len(table.numeric) < 4 else first_count
-        numbered = [j for j in table.numeric if j <= last_name and _names_rows(table, j)]
+        numbered = _numeric_names(table)
         counts = sorted(set(table.numeric) - set(numbered))
         counts = [j for j in counts if alone or not table.means(j, "metadata")]
         counts = [j for j in counts if not table.means(j, "total")] or counts
         names = [j for j in sorted(table.textual + numbered) if alone or not table.means(j, "metadata")]
-        stated = [j for j in counts if table.means(j, "count")]
-        if len(stated) == 1 and any(j != table.row_names or j in table.textual for j in names) and len(counts) < 6:
+        # Beside `count`, a few other numbers are measurements; but `n` beside `s` is a compass point.
+        stated = [j for j in counts if table.means(j, "count") and len(table.name(j)) > 1]
+        named = any(j != table.row_names or j in table.textual for j in names)
+        if len(stated) == 1 and named and len(counts) < 6:
             counts = stated
         if table.reading.column is not None:
             chosen = _chosen(table)
@@ -180,6 +180,16 @@ class Roles:
                 names = [chosen, *(j for j in names if table.means(j, "sample"))]
         grouping = (j for j in names if table.means(j, "sample") and table.distinct(j) < len(table))
         return cls(counts, names, next(grouping, None) if len(names) + len(counts) > 1 else None)
+
+
+def _numeric_names(table: Table) -> list[int]:
+    """Columns of numbers that name things: the leading ones, or any in a narrow table with a `count`."""
+    if len(table.numeric) < 6 and any(table.means(j, "count") for j in table.numeric):
+        return [j for j in table.numeric if _names_rows(table, j)]
+    leading = list(takewhile(lambda j: _names_rows(table, j) or table.means(j, "metadata"), table.numeric))
+    if len(table.numeric) == 2 and not table.textual:
+        leading = table.numeric
+    return [j for j in leading if _names_rows(table, j)]
 
 
 def _names_rows(table: Table, j: int) -> bool:

@@ -10,11 +10,27 @@ from kmono_jax.data.table import Table
 
 def without_total_row(table: Table) -> Table:
     """A first or last row is a total if its name and its numbers say so: `total` is also a word in texts."""
+    table = _without_summary(table)
     for row in (len(table) - 1, 0):
         if len(table) > 1 and table.numeric and _is_total(table, row):
             table.reading.warnings.append(f"The row of totals (line {table.grid.lines[row]}) was left out.")
             rest = table.rows(slice(1, None) if row == 0 else slice(row))
             return Table.of(rest.grid, table.header, table.reading) if table.textual else rest
+    return table
+
+
+def _without_summary(table: Table) -> Table:
+    """Drops the few rows, such as a mean, that follow a true total."""
+    for end in range(max(len(table) - 4, 3), len(table)):
+        upper = table.rows(slice(end))
+        name = table.grid.texts[table.grid.codes[end - 1, table.columns[0]]]
+        if words.means(name, "total") and table.numeric:
+            counts = upper.values(table.numeric[-1])
+            if counts[-1] == counts[:-1].sum():
+                table.reading.warnings.append(
+                    f"The rows from line {table.grid.lines[end]} on follow a total and were left out."
+                )
+                return upper
     return table
 
 

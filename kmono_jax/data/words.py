@@ -29,15 +29,15 @@ _ROLES = {
     "row number": "|unnamed 0|row|rows|row ?names?|rank|no|nr",
     "sample": (
         f"(samples?|sites?|plots?|stations?|groups?|quadrats?|transects?|locations?|library|community"
-        f"|assemblage|habitat|document|treatment){_ID}"
+        f"|assemblage|habitat|document){_ID}"
     ),
     "taxonomy": "taxonomy|(consensus ?)?lineage|domain|kingdom|phylum|order|family|genus|classification",
     "metadata": (
-        "year|month|day|date|time|lat|latitude|lon|long|longitude|elevation|altitude|depth|ph|temp"
+        "year|month|date|time|lat|latitude|lon|long|longitude|elevation|altitude|depth|ph|temp"
         "|temperature|age|sex|length|weight|biomass|area|confidence|percent(age)?|pct|proportion|cum(ulative)?( \\w+)?"
         "|rel(ative)? \\w+|notes?|comments?|remarks?|num ?otus|(ncbi )?tax ?id"
     ),
-    "total": "(grand |row |column )?(totals?|sums?)( \\w+)?|all|gesamt|summe|somme|totale|totaal|suma",
+    "total": "(grand |row |column )?(totals?|sums?)( \\w+)?|gesamt|summe|somme|totale|totaal|suma",
 }
 _PATTERNS = {role: re.compile(pattern) for role, pattern in _ROLES.items()}
 _HUMP_OR_UNIT = re.compile(r"(?<=[a-z])(?=[A-Z][a-z])|(?<=\w) [(\[].*[)\]]$")

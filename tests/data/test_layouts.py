@@ -49,6 +49,8 @@ def tables(text, **options):
         "| abundance | classes | / |---|---| / | 1 | 1200 | / | 2 | 40 | / | 3 | 9 | / | 5 | 2 |",
         "abundance,1,2,3,5 / classes,1200,40,9,2",
         "1 2 3 5 / 1200 40 9 2",
+        "Survey, 2020 / abundance,classes / 1,1200 / 2,40 / 3,9 / 5,2",
+        "My survey of moths / 1 1200 / 2 40 / 3 9 / 5 2",
         "f1,f2,f3,f4,f5 / 1200,40,9,0,2",
         "abundance,classes / ,- / 1,1200 / 2,40 / 3,9 / 5,2",
     ],
@@ -85,6 +87,8 @@ def test_frequency_tables(text):
         "oak,7 / ash,1 / elm,2 / fir,1 / TOTAL,11",
         "oak / " * 7 + "ash / elm / elm / fir",
         "species / " + "Acer rubrum / " * 7 + "Acer alba / NA / elm / elm / fir",
+        "My title / species / " + "oak / " * 7 + "ash / elm / elm / fir",
+        "oak,7 / ash,1 / elm,2 / fir,1 / Total,11 / Mean,3",
         "id / " + "104 / " * 7 + "7 / 33 / 33 / 1",
         "id,date / " + "104,May / " * 7 + "7,May / 33,May / 33,June / 1,May",
         "the / " * 7 + ", / #a / #a / 1984",
@@ -154,6 +158,8 @@ def test_samples_may_be_named_by_numbers():
     assert list(read("species,2019,2020 / oak,1,0 / ash,7,2")) == ["2019", "2020"]
     assert list(read("#OTU ID\t007\t1.10 / 0\t1\t0 / 1\t7\t2")) == ["007", "1.10"]
     assert list(read('"",sp1,sp2,sp3 / "1",1,0,4 / "2",7,2,0')) == ["1", "2"]
+    assert list(read("otu,n,s,plot / x,1,0,2 / y,7,2,1"))[:2] == ["n", "s"]
+    assert list(read("otu,forest,plot / x,1,0 / y,7,2")) == ["forest", "plot"]
     assert list(read("otu,A,A / x,1,0 / y,7,2")) == ["A", "A (2)"]
 
 
@@ -237,6 +243,10 @@ def test_header_and_column_options():
         ("oak,NaN / ash,1 / elm,2", "line 1.*missing"),
         ("oak,9007199254740993 / ash,1", r"2\^53"),
         ("otu,A,B / x,1,2 / y,3 / z,1,1", "line 3.*fewer fields"),
+        ("oak,12? / ash,1 / elm,2", "line 1.*not a number"),
+        ("oak,50% / ash,25% / elm,25%", "percentages"),
+        ("to be or not to be", "running text"),
+        ("frequency,species / 1,10 / 2,40 / 3,25", "--layout frequencies"),
         ("species,count", "no rows"),
         ("", "empty"),
         ("1:30 / 2:9 / 3:4", "do not separate"),
@@ -260,6 +270,7 @@ def test_faults_are_named(text, message):
         ("otu,A,B / x,1, / y,2,3", "Empty cells"),
         ("otu,A,B / x,1,0 / y,1,1 / z,0,1", "presence"),
         ("site,year,oak,ash / A,2020,1,7 / B,2021,0,2", "left out: column 'year'"),
+        ("otu,A,B,C / x,1,2,many / y,2,3,few", "holding text.*'C'"),
         ("oak / Oak / ash / ash", "'oak' and 'Oak'"),
         ("abundance / 1 / 2 / 3 / 5", "column of classes is missing"),
         (",A,B / " + " / ".join(f"x{i},{i % 3},{i % 4}" for i in range(30)), "--samples-in rows"),
