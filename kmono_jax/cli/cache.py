@@ -1,14 +1,44 @@
 """JAX's persistent compilation cache, which the command turns on and the library leaves alone."""
 
 import os
+import re
 import sys
+from contextlib import suppress
+from pathlib import Path
+
+_FAULT = re.compile(r"Error (reading|writing) persistent compilation cache entry for '([^']*)'")
 
 
 def enable_cache() -> None:
     """JAX reads these variables when it is first imported, and a user's own values win."""
     if "jax" in sys.modules:  # the command runs inside another program, whose settings are its own
         return
+    if os.environ.get("KMONO_NO_CACHE"):
+        os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
+        return
+    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+        with suppress(OSError):
+            # Whoever can write to the cache can run code as this user.
+            _own_folder().mkdir(mode=0o700, parents=True, exist_ok=True)
+            os.environ["JAX_COMPILATION_CACHE_DIR"] = str(_own_folder())
+
+
+def forgive(warning: str) -> bool:
+    """Whether this is JAX's warning of a faulty cache, which costs only time.
+
+    JAX never replaces a damaged entry, so those of the program that it names are removed from our own folder.
+    """
+    fault = _FAULT.match(warning)
+    if fault and os.environ.get("JAX_COMPILATION_CACHE_DIR") == str(_own_folder()):
+        with suppress(OSError):
+            for entry in _own_folder().iterdir():
+                if entry.name.startswith(f"{fault[2]}-"):
+                    entry.unlink()
+    return fault is not None
+
+
+def _own_folder() -> Path:
     import platformdirs
 
-    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", platformdirs.user_cache_dir("kmono_jax", appauthor=False))
-    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+    return platformdirs.user_cache_path("kmono_jax", appauthor=False)

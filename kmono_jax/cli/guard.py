@@ -4,18 +4,20 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import wraps
 from typing import Any, NoReturn
 
 import typer
 
 from kmono_jax.cli import terminal
-from kmono_jax.cli.cache import enable_cache
+from kmono_jax.cli.cache import enable_cache, forgive
 
 BAD_INPUT = 2
 INTERRUPTED = 130
 CLOSED_PIPE = 141
+
+_NO_GLYPH = "The figure's font lacks some characters of the names; set font.family in a matplotlibrc file."
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
@@ -36,11 +38,19 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
         except KeyboardInterrupt as interruption:
             _stop(" ".join(["Interrupted.", *getattr(interruption, "__notes__", ())]), INTERRUPTED)
         except BrokenPipeError:
-            # Python flushes stdout once more as it exits, and would complain again.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            _discard_stdout()
             raise typer.Exit(CLOSED_PIPE) from None
+        except OSError as error:
+            _discard_stdout()
+            _stop(f"Error: {error}.", BAD_INPUT)
 
     return run
+
+
+def _discard_stdout() -> None:
+    """Python flushes it once more as it exits, and would complain again."""
+    with suppress(OSError), open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), sys.stdout.fileno())
 
 
 def _stop(message: str, code: int) -> NoReturn:
@@ -54,12 +64,12 @@ def _plain_warnings() -> Iterator[None]:
     shown = set()
 
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        if str(message) not in shown:
-            shown.add(str(message))
-            terminal.warn(str(message))
+        text = _NO_GLYPH if str(message).startswith("Glyph ") else str(message)
+        if not forgive(text) and text not in shown:
+            shown.add(text)
+            terminal.warn(text)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
-        warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
         warnings.showwarning = show
         yield

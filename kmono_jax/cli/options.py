@@ -16,6 +16,7 @@ Seed = Annotated[int | None, Option(metavar="N", help="The seed of all random dr
 KMax = Annotated[int | None, Option(metavar="K", help="The highest order tried.", show_default="6")]
 Draws = Annotated[int | None, Option(metavar="N", help="Monte Carlo draws, or bootstrap resamples, for each test.")]
 Window = Annotated[str | None, Option(metavar="N|all", help="Test only the first N differences.")]
+Calibration = Annotated[str | None, Option(metavar="NAME", help="tuned, or plain Gaussian draws, for p1 and p2.")]
 
 Json = Annotated[bool, Option("--json", help="Print JSON in place of the report.")]
 Output = Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="Also write a .csv or .json file.")]
@@ -51,7 +52,7 @@ def listed(texts: list[str] | None, flag: str, convert: Callable[[str], _T]) -> 
     if not texts:
         return None
     items: list[_T] = []
-    for text in (item for text in texts for item in text.replace(",", " ").split()):
+    for text in " ".join(texts).replace(",", " ").split():
         first, dots, last = text.partition("..")
         try:
             span = range(int(first), int(last) + 1) if dots else None

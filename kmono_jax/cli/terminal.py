@@ -1,15 +1,21 @@
 """Plain text for the terminal: results to stdout, all else to stderr. No user's text is ever interpreted."""
 
 import io
+import re
 import shutil
 import sys
 import textwrap
 import unicodedata
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import TextIO
 
 MISSING = "-"
+_MOST_WARNINGS = 12
 _REORDERING = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
+
+# The library names an option for both kinds of user, as in `lumped=True (--lumped)`.
+_BOTH_SPELLINGS = re.compile(r"""\b\w+=(?:"[^"]*"|\w+) \((--[^()]+)\)""")
 
 
 def escape_what_cannot_be_encoded() -> None:
@@ -26,11 +32,36 @@ def say(*paragraphs: str) -> None:
 def note(message: str) -> None:
     """Progress, or an error."""
     sys.stdout.flush()
-    _write(message, sys.stderr)
+    _write(_BOTH_SPELLINGS.sub(r"\1", message), sys.stderr)
 
 
 def warn(message: str) -> None:
     note(f"Warning: {message}")
+
+
+@contextmanager
+def working(task: str) -> Iterator[None]:
+    """A spinner, where stderr is a terminal."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich.console import Console
+
+    with Console(stderr=True).status(task):
+        yield
+
+
+def warn_of_samples(warnings: Mapping[str, Sequence[str]]) -> None:
+    """Each warning once, with the samples that it concerns. Put the gravest samples first: a long list is cut."""
+    samples: dict[str, list[str]] = {}
+    for name, messages in warnings.items():
+        for message in messages:
+            samples.setdefault(message, []).append(name)
+    for message, names in list(samples.items())[:_MOST_WARNINGS]:
+        who = ", ".join(names[:3]) + (f" and {len(names) - 3:,} more" if len(names) > 3 else "")
+        note(f"Warning ({who}): {message}" if len(warnings) > 1 else f"Warning: {message}")
+    if len(samples) > _MOST_WARNINGS:
+        note(f"There are {len(samples) - _MOST_WARNINGS:,} more warnings; --json and --output list them all.")
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], *, left: Collection[str] = ()) -> None:
@@ -45,9 +76,22 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], *, left
         print("  ".join(cell + gap if name in left else gap + cell for name, cell, gap in cells).rstrip())
 
 
-def number(value: float | None, style: str = ".0f") -> str:
+def number(value: float | None, style: str = ".0f", *, missing: str = MISSING) -> str:
     """A figure for a table, in plain digits; a dash for None or NaN."""
-    return MISSING if value is None or value != value else format(value, style)
+    return missing if value is None or value != value else format(value, style)
+
+
+def pvalue(value: float | None) -> str:
+    """Far tails of an asymptotic law mean little, and 0 would be false."""
+    return "<1e-10" if value is not None and value < 1e-10 else number(value, ".1e" if (value or 0) < 1e-3 else ".4f")
+
+
+def method_name(method: str) -> str:
+    return method.upper() if method in ("p1", "p2") else method
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _write(text: str, stream: TextIO) -> None:

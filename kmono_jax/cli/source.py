@@ -1,0 +1,97 @@
+"""Where a command's data come from: a file with its reading options, or an example."""
+
+import difflib
+import inspect
+import os
+import warnings
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from functools import wraps
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from kmono_jax.cli.options import given
+
+if TYPE_CHECKING:
+    from kmono_jax.data import Samples
+
+_LAYOUTS = "frequencies, counts, labels, table, long, biom, shared, sabund or rabund"
+
+
+def _text(metavar: str, help: str) -> Any:
+    return Option(metavar=metavar, help=help)
+
+
+@dataclass(frozen=True)
+class Source:
+    """All fields but `file` and `sample` are keywords of `read_abundances`."""
+
+    file: Annotated[
+        str | None, Argument(metavar="FILE", help="A file of counts, - for standard input, or an example's name.")
+    ] = None
+    sample: Annotated[list[str] | None, _text("NAME", "Keep only this sample; may be repeated.")] = None
+    pool: Annotated[bool, Option("--pool", help="Add all samples together, class by class.")] = False
+    lumped: Annotated[bool, Option("--lumped", help="The last row means 'this or more'.")] = False
+    layout: Annotated[str | None, _text("NAME", f"If it is not detected: {_LAYOUTS}.")] = None
+    samples_in: Annotated[str | None, _text("rows|columns", "Where a table has its samples.")] = None
+    header: Annotated[bool | None, Option("--header/--no-header", help="Whether row 1 names the columns.")] = None
+    column: Annotated[str | None, _text("NAME", "The one column to read, by name or by number from 1.")] = None
+    sheet: Annotated[str | None, _text("NAME", "A workbook's sheet, by name or by number from 1.")] = None
+    encoding: Annotated[str | None, _text("NAME", "The text's encoding, such as cp1251.")] = None
+    thousands: Annotated[str | None, _text("MARK", "The mark between thousands: a comma or a full stop.")] = None
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """Those that the user set."""
+        options = given(**asdict(self))
+        return {name: x for name, x in options.items() if name != "file" and (x is not False or name == "header")}
+
+    def read(self) -> "Samples":
+        """A file comes before an example of the same name."""
+        from kmono_jax.data import EXAMPLES, Samples, SampleWarning, read_abundances
+
+        examples = ", ".join(EXAMPLES)
+        if self.file is None:
+            raise ValueError(f"Name a file of counts, - for standard input, or an example: {examples}.")
+        if self.file in EXAMPLES and not os.path.isfile(self.file):
+            self.refuse_options(f"the example {self.file}")
+            sample = EXAMPLES[self.file].abundances
+            return Samples({self.file: sample}, description=sample.source, single=True)
+        reading = {name: value for name, value in self.options.items() if name != "sample"}
+        try:
+            with warnings.catch_warnings(action="ignore", category=SampleWarning):  # each gets its own row
+                return self._chosen(read_abundances(self.file, **reading))
+        except FileNotFoundError as error:
+            could_be_example = self.file.replace("-", "_").isidentifier()
+            raise ValueError(f"{error} The examples are {examples}." if could_be_example else error) from None
+
+    def refuse_options(self, data: str, *, but: str = "") -> None:
+        for name in self.options:
+            if name != but:
+                raise ValueError(f"--{name.replace('_', '-')} says how to read a file; leave it out for {data}.")
+
+    def _chosen(self, samples: "Samples") -> "Samples":
+        if not self.sample:
+            return samples
+        outcomes = {**samples, **samples.problems}
+        for name in self.sample:
+            if name not in outcomes:
+                near = difflib.get_close_matches(name, samples.names, 5) or samples.names[:5]
+                raise ValueError(f"{self.file} has no sample {name!r}; its names include {', '.join(map(repr, near))}.")
+        return type(samples)({name: outcomes[name] for name in self.sample}, description=samples.description)
+
+
+def with_source(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of `Source` in place of the command's first parameter."""
+    file, *reading = inspect.signature(Source).parameters.values()
+    _, *own = inspect.signature(command).parameters.values()
+
+    @wraps(command)
+    def run(**options: Any) -> None:
+        command(Source(**{field.name: options.pop(field.name) for field in (file, *reading)}), **options)
+
+    parameters = [file, *own, *reading]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run

@@ -1,0 +1,57 @@
+"""What lies behind a test or a fit, for reports and figures."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from kmono_jax.inference.datasets import as_datasets
+from kmono_jax.inference.execution import compiled, float64, order_bucket
+from kmono_jax.inference.fit_result import FitResult
+from kmono_jax.inference.shapes import nabla
+from kmono_jax.inference.validation import check_order, check_window
+from kmono_jax.kernels.hypothesis import UNLIMITED, Hypothesis
+from kmono_jax.kernels.rows import Rows
+
+
+class Differences(NamedTuple):
+    """The tested rows j that vary, their scores sqrt(d) nabla^k f[j] / sigma[j], and their sigma."""
+
+    rows: NDArray[np.intp]
+    scores: NDArray[np.float64]
+    sigma: NDArray[np.float64]
+
+
+def standardized_differences(counts: Any, k: int, *, window: int | None = None, lumped: bool = False) -> Differences:
+    """The rows of one data set whose least score is the statistic P2.
+
+    >>> standardized_differences([176, 202, 78, 35, 8, 1], 1).scores.round(2)
+    array([-1.34,  7.85,  4.11,  4.19,  2.35])
+    """
+    k, window = check_order(k), check_window(window)
+    data = as_datasets(counts, lumped=lumped, window=window, k_max=k)
+    if data.shape:
+        raise ValueError(f"counts must be one data set; got a batch of shape {data.shape}.")
+    (group,) = data.groups
+    with float64():
+        found = _scores(group.counts[0], k, window or UNLIMITED, group.lumped[0], k_max=order_bucket(k))
+    scores, sigma, random = map(np.asarray, found)
+    return Differences(np.flatnonzero(random), scores[random], sigma[random])
+
+
+def cell_before(fit: FitResult) -> Any:
+    """The value before cell 0 that makes its k-th difference vanish: the unseen classes for each one seen.
+
+    >>> from kmono_jax import fit_monotone
+    >>> round(float(cell_before(fit_monotone([6, 3, 1], 2))), 6)
+    0.9
+    """
+    return np.maximum(-nabla(np.insert(fit.head(fit.k), 0, 0, axis=-1), fit.k)[..., 0], 0)
+
+
+@partial(compiled, static_argnames="k_max")
+def _scores(counts: Array, k: Array, window: Array, lumped: Array, *, k_max: int) -> tuple[Array, Array, Array]:
+    rows = Rows.of(counts, Hypothesis.of(k, k_max, window=window, lumped=lumped))
+    return rows.scores(True), rows.sigma, rows.random
