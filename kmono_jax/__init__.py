@@ -8,6 +8,7 @@ __version__ = "0.1.0"
 # Names load on first use, so that `kmono --help` and the file readers start without JAX.
 _EXPORTS = {
     "data": (
+        "EXAMPLES",
         "Abundances",
         "SampleWarning",
         "Samples",

@@ -5,8 +5,9 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jaxtyping import Bool, Float
+from jaxtyping import Float
 
+from kmono_jax.kernels.fusion import anywhere
 from kmono_jax.kernels.keys import uniform_pair
 
 INVERSION_BELOW = 32  # a mean under which walking the pmf is cheaper than rejection
@@ -27,9 +28,10 @@ def binomial(
     """
     rarer = jnp.minimum(p, q)
     small = n * rarer < INVERSION_BELOW
-    # Each method idles on the other's input, so a batch of one kind pays for one method.
     walked = _inversion(uniform_pair(bits)[0], jnp.where(small, n, 0), rarer)
-    draw = _transformed_rejection(bits, more_bits, n, rarer, jnp.where(small, walked, -1))
+    draw = jnp.where(small, walked, -1)
+    # The branch spares a batch of small means the set-up that XLA lifts out of the rejection loop.
+    draw = jax.lax.cond(anywhere(~small), lambda: _transformed_rejection(bits, more_bits, n, rarer, draw), lambda: draw)
     return jnp.where(p <= q, draw, n - draw)
 
 
@@ -39,41 +41,44 @@ def _inversion(uniform: Array, n: Array, p: Array) -> Array:
     negligible = float(jnp.finfo(p.dtype).eps) ** 4
 
     def unfinished(state: tuple[Array, ...]) -> Array:
-        term, rest, _ = state
-        return (rest >= term) & (term > negligible)
+        _, term, rest, _ = state
+        return anywhere((rest >= term) & (term > negligible))
 
     def walk(state: tuple[Array, ...]) -> tuple[Array, ...]:
-        term, rest, start = state
-        passed, scale = start, jnp.ones_like(term)
-        # Scaling `rest` up, in place of scaling `term` down, leaves one division a pass.
-        for step in range(_STEPS_A_PASS):
+        start, term, rest, passed = state
+        reciprocals = 1 / (start + jnp.arange(1, _STEPS_A_PASS + 1, dtype=p.dtype))
+        for step, reciprocal in enumerate(jnp.unstack(reciprocals)):
             rest -= term
             passed += (rest >= 0).astype(p.dtype)
-            term *= (n - start - step) * odds
-            rest *= start + (step + 1)
-            scale *= start + (step + 1)
-        return term / scale, rest / scale, passed
+            term *= (n - (start + step)) * (odds * reciprocal)
+        return start + _STEPS_A_PASS, term, rest, passed
 
-    start = (jnp.exp(n * jnp.log1p(-p)), uniform, jnp.zeros_like(n))
-    term, rest, passed = jax.lax.while_loop(unfinished, walk, start)
+    start = (jnp.zeros((), p.dtype), jnp.exp(n * jnp.log1p(-p)), uniform, jnp.zeros_like(n))
+    _, term, rest, passed = jax.lax.while_loop(unfinished, walk, start)
     # Rounding can leave the pmf's sum a few units short of 1. That sliver goes to the centre, not the far tail.
-    return jnp.where((rest >= term) | (passed > n), jnp.floor(n * p), passed)
+    return jnp.where(rest >= term, jnp.floor(n * p), passed)
 
 
 def _transformed_rejection(bits: Array, more_bits: Callable[[Array], Array], n: Array, p: Array, draw: Array) -> Array:
     """Hörmann's BTRS (1993), tried until `draw` is not negative."""
 
-    # The bits travel in the loop's state: XLA would otherwise hash them anew for each use.
+    def merged(state: tuple[Array, ...]) -> Array:
+        draw, candidate, accepted, _, _ = state
+        return jnp.where(accepted & (draw < 0), candidate, draw)
+
+    # The bits and the last attempt travel in the loop's state. XLA would otherwise hash the bits anew for each
+    # use, and write over `draw` in place, which stops it from vectorising.
     def attempt(state: tuple[Array, ...]) -> tuple[Array, ...]:
-        _, retry, bits = state
-        u, v = uniform_pair(bits)
-        candidate, accepted = _propose(u - 0.5, v, n, p)
-        return jnp.where(accepted, candidate, -1), retry + 1, more_bits(retry)
+        *_, retry, bits = state
+        return merged(state), *_propose(*uniform_pair(bits), n, p), retry + 1, more_bits(retry)
 
-    return jax.lax.while_loop(lambda state: state[0] < 0, attempt, (draw, jnp.uint32(1), bits))[0]
+    start = (draw, draw, jnp.zeros_like(draw, bool), jnp.uint32(1), bits)
+    return merged(jax.lax.while_loop(lambda state: anywhere(merged(state) < 0), attempt, start))
 
 
-def _propose(u: Array, v: Array, n: Array, p: Array) -> tuple[Array, Bool[Array, ""]]:
+def _propose(uniform: Array, v: Array, n: Array, p: Array) -> tuple[Array, Array]:
+    """A candidate, and whether it is accepted."""
+    u = uniform - 0.5
     spread = jnp.sqrt(n * p * (1 - p))
     b = 1.15 + 2.53 * spread
     a = -0.0873 + 0.0248 * b + 0.01 * p

@@ -98,7 +98,7 @@ class P2Boot(_BootstrapTest):
 
 
 def _count(flags: Bool[Array, "rows draws"], dtype: jnp.dtype) -> Float[Array, " rows"]:
-    return jnp.sum(flags, axis=1, dtype=jnp.int32).astype(dtype)
+    return jnp.sum(jnp.where(flags, jnp.float32(1), 0), axis=1).astype(dtype)
 
 
 def _order_statistic(values: Float[Array, "rows draws"], rank: Array) -> Float[Array, " rows"]:

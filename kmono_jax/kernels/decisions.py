@@ -8,6 +8,7 @@ from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Float, Int
 
+from kmono_jax.kernels.fusion import stored
 from kmono_jax.kernels.hypothesis import Hypothesis, Method, Stage, Verdict
 from kmono_jax.kernels.keys import as_philox
 
@@ -36,7 +37,9 @@ def decide(
     live = jnp.arange(batch, dtype=jnp.int32) < count
 
     def chunk_size(stage: Stage, most: int) -> int:
-        return max(1, min(most, chunk_elements // (cells * stage.work)))
+        size = chunk_elements // (cells * stage.work)
+        # Rows a power of two apart would all fall in one set of the cache.
+        return max(1, min(most, size + 16 if size > 64 else size))
 
     first, *later = method.stages
     verdicts = _screen(first, keys, counts, hypotheses, count, chunk_size(first, batch))
@@ -44,12 +47,24 @@ def decide(
 
         def run(tests: Array, stage: Stage = stage) -> Array:
             order, row = jax.lax.div(tests, jnp.int32(batch)), jax.lax.rem(tests, jnp.int32(batch))
-            return jax.vmap(stage.decide)(keys[row], counts[row], jax.tree.map(lambda x: x[order], hypotheses))
+            return _over_batch(stage, 0)(keys[row], counts[row], jax.tree.map(lambda x: x[order], hypotheses))
 
         open_tests = (verdicts == Verdict.UNDECIDED.value) & live[None]
         size = chunk_size(stage, batch * orders)
         verdicts = _settle(open_tests.ravel(), run, verdicts.ravel(), size).reshape(orders, batch)
     return jnp.where(live[None], verdicts, Verdict.UNDECIDED.value).T
+
+
+def _over_batch(stage: Stage, hypothesis_axis: int | None) -> Callable[[Array, Array, Hypothesis], Array]:
+    """The stage for data sets along a first axis, with a hypothesis each (axis 0) or one for all (None)."""
+    if not stage.columnwise:
+        return jax.vmap(stage.decide, (0, 0, hypothesis_axis))
+
+    def by_columns(keys: Array, counts: Array, hypothesis: Hypothesis) -> Array:
+        with jax.numpy_rank_promotion("allow"):
+            return stage.decide(keys, counts.T, hypothesis._replace(stencil=stored(hypothesis.stencil.T)))
+
+    return by_columns
 
 
 def _settle(wanted: Array, compute: Callable[[Array], Array], verdicts: Array, size: int) -> Array:
@@ -68,7 +83,7 @@ def _settle(wanted: Array, compute: Callable[[Array], Array], verdicts: Array, s
 
 def _screen(stage: Stage, keys: Array, counts: Array, hypotheses: Hypothesis, count: Array, size: int) -> Array:
     """The first stage. All orders of a data set share its key, so that `vmap` makes their draws once."""
-    decide_all = jax.vmap(jax.vmap(stage.decide, (0, 0, None)), (None, None, 0))
+    decide_all = jax.vmap(_over_batch(stage, None), (None, None, 0))
 
     def screen(number: Array, verdicts: Array) -> Array:
         some_keys, some = (jax.lax.dynamic_slice_in_dim(x, number * size, size) for x in (keys, counts))

@@ -18,6 +18,7 @@ from kmono_jax.kernels.union_bounds import normal_cdf, pairwise_bounds, worst_ro
 
 _BISECTIONS = 24
 _REFINEMENTS = 2
+_SINGLE_MARGIN = 5e-4
 
 
 @jax.tree_util.register_dataclass
@@ -35,7 +36,11 @@ class GaussianTest:
 
     @property
     def stages(self) -> tuple[Stage, ...]:
-        return Stage(self._by_worst_row), Stage(self._by_pairs, 2), Stage(self._by_sampling, 4 * ROUND)
+        return (
+            Stage(self._by_worst_row, 4, columnwise=True),
+            Stage(self._by_pairs, 4, columnwise=True),
+            Stage(self._by_sampling, 4 * ROUND),
+        )
 
     def test(self, key: Array, counts: Float[Array, " cells"], hypothesis: Hypothesis) -> Outcome:
         rows = Rows.of(counts, hypothesis)
@@ -98,7 +103,7 @@ class GaussianTest:
 
     def _widest(self, rows: Rows) -> Array:
         """The largest standard deviation of a row's score."""
-        return jnp.where(self.standardize, 1, jnp.max(jnp.where(rows.tested, rows.sigma, 0)))
+        return jnp.where(self.standardize, 1, jnp.max(jnp.where(rows.tested, rows.sigma, 0), axis=0))
 
     def _by_worst_row(self, _: Array, counts: Array, hypothesis: Hypothesis) -> Array:
         rows = Rows.of(counts, hypothesis)
@@ -110,8 +115,11 @@ class GaussianTest:
 
     def _by_pairs(self, _: Array, counts: Array, hypothesis: Hypothesis) -> Array:
         rows = Rows.of(counts, hypothesis)
-        lower, upper = pairwise_bounds(rows, self.limits(rows, rows.statistic(self.standardize)))
-        return verdict(upper <= hypothesis.alpha, lower > hypothesis.alpha)
+        limits = self.limits(rows, rows.statistic(self.standardize))
+        # Single precision is several times faster here, and the margin covers its rounding and underflow.
+        lower, upper = (bound.astype(counts.dtype) for bound in pairwise_bounds(rows, limits.astype(jnp.float32)))
+        margin = _SINGLE_MARGIN * hypothesis.alpha + 1e-30
+        return verdict(upper <= hypothesis.alpha - margin, lower > hypothesis.alpha + margin)
 
     def _by_sampling(self, key: Array, counts: Array, hypothesis: Hypothesis) -> Array:
         rows = Rows.of(counts, hypothesis)

@@ -23,8 +23,9 @@ def normals(key: Array, rows: Rows) -> Float[Array, "cells ROUND"]:
 
 def standardized_rows(rows: Rows, noise: Float[Array, "cells draws"]) -> Float[Array, "cells draws"]:
     """With s = sqrt(f), the vector s Z - f (s . Z) has the multinomial covariance, so no matrix root is needed."""
-    scaled = stored(jnp.sqrt(rows.frequencies)[:, None] * noise)
-    centre = rows.differences[:, None] * jnp.sum(scaled, axis=0, keepdims=True)
+    root = jnp.sqrt(rows.frequencies)
+    scaled = root[:, None] * noise
+    centre = rows.differences[:, None] * stored(jnp.sum(scaled, axis=0, keepdims=True))
     return jnp.where(rows.random[:, None], (apply_stencil(rows.stencil, scaled) - centre) / rows.sigma[:, None], 0)
 
 
@@ -57,7 +58,7 @@ def union_probability(key: Array, rows: Rows, limits: Float[Array, " cells"], dr
         noise, bits = randomness(number)
         depth, pick = map(stored, uniform_pair(bits))
         chosen = jnp.sum(cumulative[:-1, None] <= (pick * cumulative[-1])[None], axis=0, dtype=jnp.int32)
-        level = ndtri(jnp.maximum(depth * singles[chosen], jnp.finfo(limits.dtype).tiny))
+        level = ndtri(stored(jnp.maximum(depth * singles[chosen], jnp.finfo(limits.dtype).tiny)))
         noise = jnp.where(forcing, _forced(rows, noise, chosen, level), noise)
         fallen = jnp.where(forcing & (cell == chosen[None]), True, standardized_rows(rows, noise) <= limits[:, None])
         count = jnp.sum(jnp.where(fallen, jnp.ones_like(noise), 0), axis=0)
@@ -79,6 +80,6 @@ def _forced(rows: Rows, noise: Array, chosen: Array, level: Array) -> Array:
     coefficients = jnp.zeros_like(noise)
     for h in range(rows.stencil.shape[0]):
         coefficients = jnp.where(offset == h, rows.stencil[h], coefficients)
-    centred = (coefficients - rows.differences[chosen][None]) * rows.inverse_sigma[chosen][None]
+    centred = (coefficients - stored(rows.differences[chosen])[None]) * stored(rows.inverse_sigma[chosen])[None]
     normal = stored(jnp.sqrt(rows.frequencies)[:, None] * centred)
-    return noise + normal * (level - jnp.sum(normal * noise, axis=0))[None]
+    return noise + normal * stored(level - jnp.sum(normal * noise, axis=0))[None]

@@ -55,11 +55,11 @@ class Hypothesis(NamedTuple):
 
     @property
     def k_max(self) -> int:
-        return self.stencil.shape[-1] - 1
+        return self.stencil.shape[0] - 1
 
     def rows(self, counts: Float[Array, " cells"]) -> Bool[Array, " cells"]:
         """The rows of the difference that P1 and P2 test: before tau, in the window, clear of a lumped cell."""
-        return jnp.arange(counts.shape[0], dtype=jnp.int32) < self.row_count(counts)
+        return jax.lax.broadcasted_iota(jnp.int32, counts.shape, 0) < self.row_count(counts)
 
     def row_count(self, counts: Float[Array, " cells"]) -> Int[Array, ""]:
         return jnp.minimum(jnp.minimum(last_cell(counts), self.window), jnp.maximum(self.lumped - self.k, 0))
@@ -127,10 +127,13 @@ class Stage(NamedTuple):
     """One step towards a decision: `decide(key, counts, hypothesis)` gives a `Verdict` for one data set.
 
     `work` is about the number of array elements that it handles for each cell; it sizes the batches.
+    A `columnwise` stage ignores its key and also takes a batch on the last axis of its other arguments, a layout
+    that a CPU vectorises and `vmap` does not keep.
     """
 
     decide: Callable[[Array, Array, Hypothesis], Array]
     work: int = 1
+    columnwise: bool = False
 
 
 class Method(Protocol):

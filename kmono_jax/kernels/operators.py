@@ -8,6 +8,8 @@ from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 from jaxtyping import Bool, Float, Int
 
+from kmono_jax.kernels.fusion import stored
+
 
 def as_float(values: ArrayLike) -> Array:
     """Keep a floating dtype; turn integers into JAX's default float."""
@@ -17,7 +19,8 @@ def as_float(values: ArrayLike) -> Array:
 
 def last_cell(counts: Float[Array, " cells"]) -> Int[Array, ""]:
     """Tau: the last cell that is not empty."""
-    return jnp.max(jnp.where(counts > 0, jnp.arange(counts.shape[0], dtype=jnp.int32), 0))
+    cell = jax.lax.broadcasted_iota(jnp.float32, counts.shape, 0)  # a CPU reduces floats faster
+    return jnp.max(jnp.where(counts > 0, cell, 0), axis=0).astype(jnp.int32)
 
 
 def stencil(k: ArrayLike, k_max: int, dtype: DTypeLike = float) -> Float[Array, " k_max+1"]:
@@ -41,9 +44,13 @@ def shift(values: Float[Array, "cells ..."], by: int) -> Float[Array, "cells ...
     return jax.lax.pad(values, jnp.zeros((), values.dtype), edges)
 
 
+def pad_end(values: Float[Array, "cells ..."], zeros: int) -> Float[Array, "cells+zeros ..."]:
+    return jax.lax.pad(values, jnp.zeros((), values.dtype), [(0, zeros, 0)] + [(0, 0, 0)] * (values.ndim - 1))
+
+
 def shifts(values: Float[Array, "cells ..."], count: int) -> list[Float[Array, "cells ..."]]:
     """`shift(values, h)` for h below `count`, as views of one padded array."""
-    padded = jnp.pad(values, [(0, count - 1)] + [(0, 0)] * (values.ndim - 1))
+    padded = stored(pad_end(values, count - 1))
     return [jax.lax.slice_in_dim(padded, h, h + values.shape[0]) for h in range(count)]
 
 

@@ -1,4 +1,7 @@
-"""The k-th differences of one data set, their spread, and the statistics P1 and P2."""
+"""The k-th differences of one data set, their spread, and the statistics P1 and P2.
+
+Cells are on the first axis, so that a batch can follow them.
+"""
 
 from typing import NamedTuple
 
@@ -7,7 +10,6 @@ from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Bool, Float, Int
 
-from kmono_jax.kernels.fusion import stored
 from kmono_jax.kernels.hypothesis import Hypothesis
 from kmono_jax.kernels.operators import apply_stencil, shifts
 
@@ -24,9 +26,9 @@ class Rows(NamedTuple):
 
     @classmethod
     def of(cls, counts: Float[Array, " cells"], hypothesis: Hypothesis) -> "Rows":
-        size = jnp.sum(counts)
+        size = jnp.sum(counts, axis=0)
         # Differences of whole counts are exact; those of frequencies would cancel.
-        sums = stored(apply_stencil(hypothesis.stencil, counts))
+        sums = apply_stencil(hypothesis.stencil, counts)
         # A sum of squares about the mean: never negative, and exactly zero for a row that cannot vary.
         squares, outside = jnp.zeros_like(counts), size
         for weight, cell in zip(jnp.unstack(hypothesis.stencil), shifts(counts, hypothesis.k_max + 1), strict=True):
@@ -56,7 +58,7 @@ class Rows(NamedTuple):
         return jnp.where(self.tested & ((unit > 0) | (scaled < 0)), scaled / unit, jnp.inf)
 
     def statistic(self, standardize: ArrayLike) -> Float[Array, ""]:
-        return jnp.min(self.scores(standardize))
+        return jnp.min(self.scores(standardize), axis=0)
 
     def worst_cell(self, standardize: ArrayLike) -> Int[Array, ""]:
         return jnp.argmin(self.scores(standardize)).astype(jnp.int32)

@@ -10,6 +10,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Float, Int
 
 from kmono_jax.kernels.binomial import binomial
+from kmono_jax.kernels.fusion import anywhere
 from kmono_jax.kernels.keys import as_philox, raw_bits, substream
 from kmono_jax.kernels.operators import as_float
 from kmono_jax.kernels.status import Status, status_unless, usable
@@ -43,7 +44,11 @@ def multinomial(key: Array, size: ArrayLike, pmf: ArrayLike) -> Sample:
 
     def draw(left: Array, inputs: tuple[Array, ...]) -> tuple[Array, Array]:
         cell, first_bits, here, further = inputs
-        count = binomial(first_bits, partial(bits, cell), left, here, further)
+        count = jax.lax.cond(
+            anywhere((left > 0) & (here > 0)),
+            lambda: binomial(first_bits, partial(bits, cell), left, here, further),
+            lambda: jnp.zeros_like(left),
+        )
         return left - count, count
 
     numbers = jnp.arange(pmf.shape[0], dtype=jnp.uint32)

@@ -35,5 +35,5 @@ def status_unless(fine: Bool[Array, "..."], failure: Status) -> Int[Array, "..."
 
 def usable(counts: Float[Array, " cells"]) -> Bool[Array, ""]:
     """Whether the counts are finite, not negative and not all zero."""
-    total = jnp.sum(counts)
-    return (jnp.min(counts) >= 0) & (total > 0) & jnp.isfinite(total)
+    total = jnp.sum(counts, axis=0)
+    return (jnp.min(counts, axis=0) >= 0) & (total > 0) & jnp.isfinite(total)

@@ -12,7 +12,8 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from kmono_jax.kernels.operators import apply_stencil, shift
+from kmono_jax.kernels.fusion import stored
+from kmono_jax.kernels.operators import apply_stencil, pad_end, shift
 from kmono_jax.kernels.rows import Rows
 
 
@@ -36,33 +37,35 @@ def pairwise_bounds(rows: Rows, limits: Float[Array, " cells"]) -> Bounds:
     """Second-order bounds: Dawson and Sankoff's from below, and Hunter's on the rows two apart from above.
 
     Rows an odd distance apart, or further apart than k, have a correlation of at most `slight`, which is nearly
-    zero. So only the even lags need their own terms.
+    zero. So only the even lags need their own terms. They are computed in the dtype of `limits`.
     """
-    singles = normal_cdf(limits)
-    total = jnp.sum(singles)
-    logs = jnp.log(singles)
-    means = rows.differences * rows.inverse_sigma
-    slight = jnp.minimum(jnp.maximum(jnp.max(means), 0) * jnp.maximum(-jnp.min(means), 0), 1)
+    singles = stored(normal_cdf(limits))
+    total = jnp.sum(singles, axis=0)
+    logs = stored(jnp.log(singles))
+    means = (rows.differences * rows.inverse_sigma).astype(limits.dtype)
+    slight = jnp.minimum(jnp.maximum(jnp.max(means, axis=0), 0) * jnp.maximum(-jnp.min(means, axis=0), 0), 1)
     # Hypercontractivity: two events of correlation at most r >= 0 meet with probability at most (P Q)^(1 / (1 + r)).
     powers = jnp.exp(logs / (1 + slight))
-    pairs = powers * (jnp.sum(powers) - powers) / 2
+    pairs = jnp.maximum(jnp.sum(powers, axis=0) ** 2 - jnp.sum(powers**2, axis=0), 0) / 2
     lags = (rows.stencil.shape[0] - 1) // 2
 
     def add_lag(number: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         ahead = partial(_ahead, lag=2 * (lags - number), most=2 * lags)
-        correlation = _correlation(rows, ahead)
+        correlation = stored(_correlation(rows, ahead).astype(limits.dtype))
+        least = jnp.minimum(singles, ahead(singles))
         meet = jnp.exp((logs + ahead(logs)) / (1 + correlation))
-        return state[0] + jnp.minimum(meet, jnp.minimum(singles, ahead(singles))), correlation
+        return state[0] + jnp.sum(jnp.where(meet < least, meet, least), axis=0), correlation
 
-    pairs, two_apart = jax.lax.fori_loop(0, lags, add_lag, (pairs, jnp.zeros_like(pairs)))
-    lower = jnp.maximum(_dawson_sankoff(total, jnp.sum(pairs)), jnp.max(singles))
-    upper = jnp.minimum(total - jnp.sum(_least_overlap(limits, singles, two_apart, 2)), 1)
+    pairs, two_apart = jax.lax.fori_loop(0, lags, add_lag, (pairs, jnp.zeros_like(limits)))
+    lower = jnp.maximum(_dawson_sankoff(total, pairs), jnp.max(singles, axis=0))
+    upper = jnp.minimum(total - jnp.sum(_least_overlap(limits, singles, two_apart, 2), axis=0), 1)
     return Bounds(jnp.minimum(lower, upper), upper)
 
 
 def _ahead(values: Array, lag: Array, most: int) -> Array:
     """`shift` by a traced lag."""
-    return jax.lax.dynamic_slice_in_dim(jnp.pad(values, (0, most)), lag, values.shape[0], allow_negative_indices=False)
+    padded = pad_end(values, most)
+    return jax.lax.dynamic_slice_in_dim(padded, lag, values.shape[0], allow_negative_indices=False)
 
 
 def _correlation(rows: Rows, ahead: Callable[[Array], Array]) -> Array:

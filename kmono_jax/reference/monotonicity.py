@@ -23,9 +23,9 @@ _NOTHING_TO_TEST = Result(np.inf, -np.inf, 1.0, False)
 def p1(counts: ArrayLike, k: int, *, alpha: float = 0.05, draws: int = 10_000, seed: Any = 0, **scope: Any) -> Result:
     """T = sqrt(d) min_j nabla^k f[j], against the alpha-quantile q of min_j (M Z)[j], where M M = A Gamma A'.
 
-    `scope` is `window` and `lumped`, as in `tested_rows`.
+    `scope` is `window` and `lumped`, as in `rows_in_scope`.
     """
-    counts, a = tested_rows(counts, k, **scope)
+    counts, a = rows_in_scope(counts, k, **scope)
     if not len(a):
         return _NOTHING_TO_TEST
     covariance = a @ _gamma(counts) @ a.T
@@ -37,7 +37,7 @@ def p1(counts: ArrayLike, k: int, *, alpha: float = 0.05, draws: int = 10_000, s
 
 def p2(counts: ArrayLike, k: int, *, alpha: float = 0.05, draws: int = 10_000, seed: Any = 0, **scope: Any) -> Result:
     """min_j sqrt(d) nabla^k f[j] / sigma[j], against the quantile nu_u of min_j (A Gamma^(1/2) Z)[j] / sigma[j]."""
-    counts, a = tested_rows(counts, k, **scope)
+    counts, a = rows_in_scope(counts, k, **scope)
     gamma = _gamma(counts)
     sigma = np.sqrt(np.maximum(np.diag(a @ gamma @ a.T), 0))
     if np.any((sigma == 0) & (a @ counts < 0)):
@@ -56,7 +56,7 @@ def u_of(result: Result) -> float:
 
 def p1boot(counts: ArrayLike, k: int, *, alpha: float = 0.05, draws: int = 999, seed: Any = 0, **scope: Any) -> Result:
     """T against min_j sqrt(d) nabla^k (f* - f)[j]."""
-    counts, a = tested_rows(counts, k, **scope)
+    counts, a = rows_in_scope(counts, k, **scope)
     if not len(a):
         return _NOTHING_TO_TEST
     deviations = _deviations(counts, a, draws, np.random.default_rng(seed))
@@ -66,7 +66,7 @@ def p1boot(counts: ArrayLike, k: int, *, alpha: float = 0.05, draws: int = 999, 
 
 def p2boot(counts: ArrayLike, k: int, *, alpha: float = 0.05, draws: int = 999, seed: Any = 0, **scope: Any) -> Result:
     """min_j F*[j](nabla^k f[j]), with F*[j] row j's distribution in one set of resamples, against a second set."""
-    counts, a = tested_rows(counts, k, **scope)
+    counts, a = rows_in_scope(counts, k, **scope)
     if not len(a):
         return _NOTHING_TO_TEST
     rng = np.random.default_rng(seed)
@@ -82,7 +82,7 @@ def degree(counts: ArrayLike, k_max: int = 6, *, test: Callable[..., Result] = p
     return next((k - 1 for k in range(1, k_max + 1) if test(counts, k, **options).reject), k_max)
 
 
-def tested_rows(
+def rows_in_scope(
     counts: ArrayLike, k: int, window: int | None = None, lumped: int | None = None
 ) -> tuple[Floats, Floats]:
     """The counts up to tau, and the rows j < tau of A that are in the window and stop short of cell `lumped`."""
