@@ -1,0 +1,50 @@
+"""The power of P1 and P2 under the Gaussian limit of the rows."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+from jaxtyping import Float, Int
+
+from kmono_jax.kernels.gaussian import GaussianTest
+from kmono_jax.kernels.gaussian_draws import union_probability
+from kmono_jax.kernels.hypothesis import Hypothesis
+from kmono_jax.kernels.keys import as_philox
+from kmono_jax.kernels.rows import Rows
+from kmono_jax.kernels.status import Status, status_unless
+
+
+class Power(NamedTuple):
+    """The chance of a rejection, and its Monte Carlo error. Both are NaN unless `status` is OK."""
+
+    value: Float[Array, ""]
+    error: Float[Array, ""]
+    status: Int[Array, ""]
+
+
+def limiting_power(
+    key: Array,
+    pmf: Float[Array, " cells"],
+    size: ArrayLike,
+    hypothesis: Hypothesis,
+    critical_value: ArrayLike,
+    method: GaussianTest,
+) -> Power:
+    """P(some row's score is at most `critical_value`), where row j is N(sqrt(size) nabla^k p[j], sigma[j]^2).
+
+    The critical value that a test tends to is that of `method.test` on the pmf itself.
+
+    >>> import jax
+    >>> pmf, hypothesis = jnp.array([0.4, 0.6]), Hypothesis.of(1, 1)
+    >>> round(float(limiting_power(jax.random.key(0), pmf, 100, hypothesis, -1.645, GaussianTest(True)).value), 2)
+    0.65
+    """
+    rows = Rows.of(pmf, hypothesis)
+    size, critical_value = (jnp.asarray(value).astype(pmf.dtype) for value in (size, critical_value))
+    limits = method.limits(rows, critical_value) - jnp.sqrt(size) * rows.differences * rows.inverse_sigma
+    value, error = union_probability(as_philox(key), rows, limits, jnp.asarray(method.draws, pmf.dtype))
+    certain = jnp.any(rows.tested & ~rows.random & (rows.differences < 0))
+    sound = hypothesis.testable(pmf) & (size > 0) & ~jnp.isnan(critical_value)
+    numbers = (jnp.where(sound, jnp.where(certain, sure, found), jnp.nan) for sure, found in ((1, value), (0, error)))
+    return Power._make([*numbers, status_unless(sound, Status.INVALID_INPUT)])
