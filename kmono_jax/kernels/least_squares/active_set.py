@@ -16,6 +16,7 @@ from jaxtyping import Bool, Float
 from kmono_jax.kernels.least_squares.arrays import at_largest, dot, first, indices
 
 EMPTY = -1
+MOST_PASSES = 8
 
 
 class Face(NamedTuple):
@@ -49,22 +50,25 @@ def admit(face: Face, label: Array, slope: Array, wanted: Bool[Array, ""]) -> Fa
 
 
 def factor_next(face: Face, gram_times: Callable[[Array], Array], noise: Callable[[Array], Array]) -> Face:
-    """Orthogonalise one waiting column, if there is one, against the others, twice.
+    """Orthogonalise one waiting column, if there is one, against the others, until little is left to remove.
 
     `noise(v)` bounds the rounding in v' H v. Adding it keeps a dependent column harmless: the next step
     along it is so long that another column leaves.
     """
     slot = first(face.waiting)
 
-    def project(_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        vector, _ = state
+    def project(state: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
+        vector, _, passes, _ = state
         products = gram_times(vector)
         along = dot(products, face.factor)
-        return vector - dot(face.factor, along), dot(vector, products) - dot(along, along)
+        removed = dot(along, along)
+        energy = jnp.maximum(dot(vector, products) - removed, 0) + noise(vector)
+        return vector - dot(face.factor, along), energy, passes + 1, (removed > energy) & (passes < MOST_PASSES)
 
     unit = slot.astype(face.weights.dtype)
-    vector, energy = jax.lax.fori_loop(0, 2, project, (unit, jnp.zeros_like(unit[0])))
-    column = vector * jax.lax.rsqrt(jnp.maximum(energy, 0) + noise(vector))
+    start = (unit, jnp.zeros_like(unit[0]), jnp.int32(1), jnp.any(slot))
+    vector, energy, _, _ = jax.lax.while_loop(lambda state: state[-1], project, start)
+    column = vector * jax.lax.rsqrt(energy)
     factor = jnp.where(slot[None, :], column[:, None], face.factor)
     return face._replace(factored=face.factored | slot, factor=factor)
 
@@ -92,14 +96,19 @@ def descend(face: Face, unit_sum: Bool[Array, ""], wanted: Bool[Array, ""]) -> t
 
 def stiffness(face: Face, unit_sum: Bool[Array, ""]) -> Float[Array, " slots"]:
     """The curvature of the loss in each weight, when the others are free to make up for it."""
-    mass = dot(jnp.ones_like(face.weights), face.factor)
+    mass = _mass(face)
     tied = jnp.where(unit_sum, dot(face.factor, mass) ** 2 / dot(mass, mass), 0)
-    return 1 / jnp.maximum(dot(face.factor**2, jnp.ones_like(mass)) - tied, 0)
+    return 1 / jnp.maximum(jnp.sum(face.factor**2, axis=1) - tied, 0)
+
+
+def _mass(face: Face) -> Float[Array, " slots"]:
+    """The sum of the weights along each direction of the factor."""
+    return dot(face.factored.astype(face.factor.dtype), face.factor)
 
 
 def _newton_step(face: Face, unit_sum: Array) -> tuple[Array, Array]:
     """The step to the minimum on the face, and the slope less the multiplier of the unit sum."""
-    along, mass = dot(face.slope, face.factor), dot(jnp.ones_like(face.slope), face.factor)
+    along, mass = dot(face.slope, face.factor), _mass(face)
     multiplier = jnp.where(unit_sum, (1 - jnp.sum(face.weights) + dot(mass, along)) / dot(mass, mass), 0)
     return dot(face.factor, multiplier * mass - along), face.slope - multiplier
 

@@ -1,12 +1,12 @@
 """Small array idioms that the solver's modules share."""
 
 from collections.abc import Callable
+from functools import reduce
 from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.typing import ArrayLike
 from jaxtyping import Bool, Float, Int
 
 Tree = TypeVar("Tree")
@@ -40,13 +40,25 @@ def at_largest(scores: Float[Array, " size"], values: Float[Array, " size"]) -> 
     return best, jnp.max(jnp.where(scores == best, values, 0))
 
 
+def blank(shapes: Tree) -> Tree:
+    """Zeros, to start a loop whose first turn fills them in."""
+    return jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
+
+
 def choose(condition: Bool[Array, ""], chosen: Tree, other: Tree) -> Tree:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, other)
 
 
-def product_to(k: ArrayLike, k_max: int, factor: Callable[[int], Array]) -> Array:
-    """The product of factor(1), ..., factor(k), for a traced k of at least 1."""
-    product = factor(1)
-    for i in range(2, k_max + 1):
-        product = product * jnp.where(jnp.asarray(k) >= i, factor(i), 1)
-    return product
+def factors_per_division(like: Array) -> int:
+    """How many factors the size of a knot can be multiplied without overflow. Divisions are the slow part."""
+    return 12 if epsilon(like) < 1e-10 else 4
+
+
+def ratio_to(k: Array, k_max: int, fraction: Callable[[int], tuple[Array | int, Array]]) -> Array:
+    """The product of the fractions 1, ..., k, each a numerator and a denominator, for a traced k."""
+    parts = [[jnp.where(k >= i, part, 1) for part in fraction(i)] for i in range(1, k_max + 1)]
+    group = factors_per_division(k)
+    groups = (zip(*parts[start : start + group], strict=True) for start in range(0, k_max, group))
+    return reduce(
+        jnp.multiply, (reduce(jnp.multiply, tops) / reduce(jnp.multiply, bottoms) for tops, bottoms in groups)
+    )

@@ -13,7 +13,7 @@ from jax import Array
 from jax.typing import DTypeLike
 from jaxtyping import Float
 
-from kmono_jax.kernels.least_squares.arrays import dot, indices, product_to
+from kmono_jax.kernels.least_squares.arrays import dot, indices, ratio_to
 
 BLOCK = 32
 
@@ -28,7 +28,7 @@ class Basis:
 
     def __init__(self, k: Array, k_max: int, cells: int, dtype: DTypeLike) -> None:
         self.k, self.k_max, self.cells = k.astype(dtype), k_max, cells
-        self.knots = jnp.arange(cells, dtype=dtype)
+        self.knots, self.depths = jnp.arange(cells, dtype=dtype), jnp.arange(k_max, dtype=dtype)
         size = cells if cells <= 2 * BLOCK else BLOCK
         # ways[t, x] = C(x + t, t) is what t + 1 cumulative sums make of a unit, x cells on.
         ways = jnp.asarray([[float(comb(x + t, t)) for x in range(size)] for t in range(k_max)], dtype)
@@ -39,9 +39,14 @@ class Basis:
         self._totals = ways[:, ::-1].T
         self._across = jnp.where(rise > 0, ways[rise, -1], 0)
         self._carried = jnp.where(orders_left[:, None] >= 0, ways[orders_left], 0)
-        self._scale = product_to(k, k_max, lambda i: i / (self.knots + i))
+        self._scale = self.values(self.k, self.knots, self.knots)
         edge_scale = jnp.asarray([1 / comb(cells + m, m + 1) for m in range(k_max)], dtype)
         self._to_edge = jnp.where(indices(k_max)[:, None] == orders_left[None, :], edge_scale[:, None], 0)
+
+    def values(self, order: Array, knot: Array, cell: Array) -> Array:
+        """The spline of any order up to `k_max`, at any knot and cell."""
+        value = ratio_to(order, self.k_max, lambda i: (jnp.where(i < order, knot - cell + i, order), knot + i))
+        return jnp.where(cell <= knot, value, 0)
 
     def correlate(self, values: Float[Array, " cells"]) -> tuple[Array, Array]:
         """The products of the values with each spline, and with the splines at the edge."""

@@ -13,71 +13,60 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool, Float
 
-from kmono_jax.kernels.least_squares.arrays import dot
+from kmono_jax.kernels.least_squares.arrays import dot, ratio_to
 from kmono_jax.kernels.least_squares.basis import Basis
-from kmono_jax.kernels.least_squares.problem import Columns, Gradient, Problem
-from kmono_jax.kernels.least_squares.tail import REACH, edge_shares, ladder, overlap
+from kmono_jax.kernels.least_squares.problem import Gradient, Problem
+from kmono_jax.kernels.least_squares.tail import REACH, ladder
 
 MOST_STRETCHES = 1000
-LENGTHS_TRIED = 12
+LENGTHS_TRIED = 8
+
+
+class Evidence(NamedTuple):
+    """A mixture's residual and gradient, beta, and the gradient less beta at the mixture's own knots."""
+
+    residual: Float[Array, " cells"]
+    gradient: Gradient
+    level: Float[Array, ""]
+    knots: Float[Array, " slots"]
+    weights: Float[Array, " slots"]
+    slack: Float[Array, " slots"]
 
 
 class Certificate(NamedTuple):
     """`gap` bounds the excess of |p - f|^2. If the proof fails past the cells, `witness` is where."""
 
-    pmf: Float[Array, " cells"]
     gap: Float[Array, ""]
     optimal: Bool[Array, ""]
     witness: Float[Array, ""]
 
 
-def level_of(problem: Problem, knots: Array, at_knots: Array) -> Float[Array, ""]:
-    """Beta, read at the last knot, where rounding is least."""
-    return jnp.where(problem.normalize, jnp.sum(jnp.where(knots == jnp.max(knots), at_knots, 0)), 0)
+def level_and_slack(problem: Problem, knots: Array, at_knots: Array) -> tuple[Array, Array]:
+    """Beta is read at the last knot, where rounding is least. A negative knot is not in the mixture."""
+    level = jnp.sum(jnp.where(problem.normalize & (knots == jnp.max(knots)), at_knots, 0))
+    return level, jnp.where(knots >= 0, at_knots - level, 0)
 
 
-def certify(basis: Basis, problem: Problem, knots: Array, weights: Array, wanted: Array) -> Certificate:
-    """Check a mixture, from its weights alone. Where it is not `wanted`, the tail is skipped."""
-    columns = Columns(basis, problem, knots)
-    pmf = columns.mix(weights)
-    gradient = columns.gradient(pmf - problem.target, weights)
-    return _judge(basis, problem, pmf, gradient, (knots, weights, columns.at_knots(gradient)), wanted)
-
-
-def certify_listed(basis: Basis, problem: Problem, weights: Float[Array, " cells"]) -> Certificate:
-    """Check a mixture that has one weight for each cell, and no knot past them."""
-    pmf = problem.observe(basis.mix(weights, jnp.zeros(basis.k_max, weights.dtype)), jnp.sum(weights))
-    residual, level = problem.spread(pmf - problem.target)
-    near, edge = basis.correlate(residual)
-    none = jnp.zeros(1, weights.dtype)
-    gradient, knots = Gradient(near + level, edge, level, none, none), jnp.where(weights > 0, basis.knots, -1)
-    return _judge(basis, problem, pmf, gradient, (knots, weights, gradient.near), jnp.asarray(True))
-
-
-def _judge(
-    basis: Basis, problem: Problem, pmf: Array, gradient: Gradient, slots: tuple[Array, ...], wanted: Array
-) -> Certificate:
-    knots, weights, at_knots = slots
-    level = level_of(problem, knots, at_knots)
-    slack = jnp.where(weights > 0, at_knots - level, 0)
+def certify(basis: Basis, problem: Problem, evidence: Evidence, wanted: Bool[Array, ""]) -> Certificate:
+    """Where a proof is not `wanted`, the tail is skipped and only the gap holds."""
+    residual, gradient, level, knots, weights, slack = evidence
     shortfall, rounding = level - gradient.near, problem.rounding(basis, basis.knots)
     optimal = wanted & jnp.all(shortfall <= rounding) & jnp.all(abs(slack) <= problem.rounding(basis, knots))
     optimal, witness = _check_tail(basis, gradient, level - rounding[-1], optimal)
 
     # Every far spline is a mixture of the splines at the edge and of what lies past them.
-    tail_shortfall = jnp.where(optimal, rounding[-1], level - gradient.level - jnp.minimum(jnp.min(gradient.edge), 0))
-    worst = jnp.maximum(jnp.max(shortfall), tail_shortfall) + rounding[0]
-    gap = 2 * (dot(weights, abs(slack)) + _most_mass(basis, problem, pmf) * worst)
-    return Certificate(pmf, gap, optimal, witness)
+    at_worst = level - gradient.offset - jnp.minimum(jnp.min(gradient.edge), 0)
+    worst = jnp.maximum(jnp.max(shortfall), jnp.where(optimal, rounding[-1], jnp.maximum(at_worst, 0)))
+    gap = 2 * (dot(weights, abs(slack)) + _most_mass(basis, problem, residual) * (worst + rounding[0]))
+    return Certificate(gap, optimal, witness)
 
 
-def _most_mass(basis: Basis, problem: Problem, pmf: Array) -> Array:
-    """A bound on the total weight of the optimum."""
-    if problem.lumped_at is not None:
-        free = 1 + basis.cells**0.5 * jnp.linalg.norm(pmf - problem.target)
-    else:
-        # At its last knot L, mass / (L + 1) <= <Q_L, p> = <Q_L, f> <= k / (L + k).
-        free = basis.k
+def _most_mass(basis: Basis, problem: Problem, residual: Array) -> Array:
+    """A bound on the total weight of the optimum.
+
+    At the last knot L of a fit with a free sum, mass / (L + 1) <= <Q_L, p> = <Q_L, f> <= k / (L + k).
+    """
+    free = basis.k if problem.lumped_at is None else 1 + basis.cells**0.5 * jnp.linalg.norm(residual)
     return jnp.where(problem.normalize, 1, free)
 
 
@@ -99,30 +88,25 @@ def _check_tail(basis: Basis, gradient: Gradient, floor: Array, wanted: Array) -
 
 def _lower_orders(basis: Basis, gradient: Gradient, knot: Array) -> Float[Array, " k_max+1"]:
     """The products of the residual with the splines of orders k, k - 1, ..., 1, 0, 0, ... at one knot."""
-    orders = jnp.maximum(basis.k - jnp.arange(basis.k_max, dtype=knot.dtype), 0)
-    positive = jnp.maximum(orders, 1)
-    edge = jnp.pad(gradient.edge, (0, basis.k_max))
-    shares = edge_shares(basis, positive, knot)
-    on_cells = sum(share * edge[t : t + basis.k_max] for t, share in enumerate(shares))
-    past_cells = dot(overlap(basis, positive[:, None], knot, gradient.tail_knots[None, :]), gradient.tail_weights)
-    return jnp.pad(jnp.where(orders > 0, on_cells + past_cells, 0), (0, 1)) + gradient.level
+    lowered = jnp.arange(basis.k_max + 1, dtype=knot.dtype)
+    return jnp.where(lowered < basis.k, gradient.far(basis, knot, lowered[None, :]), gradient.offset)
 
 
 def _safe_length(basis: Basis, gradient: Gradient, knot: Array, margins: Array) -> Array:
     """How many knots after this one are sure to keep a margin.
 
     The residual is not negative there, so leaving it out gives a lower bound: a polynomial of degree k. On
-    the next s knots it is an average of the values sum_t C(i, t) margins[t] prod_(u < t) (s + u) / (knot + k - u),
-    i = 0..k, which are its coefficients in the discrete Bernstein basis.
+    the next s knots it is an average of its coefficients in the discrete Bernstein basis, which are
+    sum_t C(i, t) margins[t] prod_(u < t) (s + u) / (knot + k - u), for i = 0..k.
     """
     ahead = jnp.where(gradient.tail_knots > knot, gradient.tail_knots, jnp.inf)
     span = jnp.minimum(jnp.min(ahead), REACH * (knot + basis.k)) - knot
-    lengths = ladder(span, jnp.linspace(0, 1, LENGTHS_TRIED, dtype=knot.dtype))
-    growth = [jnp.ones_like(lengths)]
-    for u in range(basis.k_max):
-        growth.append(growth[-1] * (lengths + u) / (knot + jnp.maximum(basis.k - u, 1)))
+    lengths = ladder(span, jnp.asarray([i / (LENGTHS_TRIED - 1) for i in range(LENGTHS_TRIED)], knot.dtype))
     size = basis.k_max + 1
-    pascal = jnp.asarray([[float(comb(i, t)) for t in range(size)] for i in range(size)], knot.dtype)
-    pascal = jnp.where(jnp.arange(size, dtype=knot.dtype)[:, None] <= basis.k, pascal, 0)
-    controls = dot(pascal, margins[:, None] * jnp.stack(growth))
-    return jnp.max(jnp.where(jnp.all(controls >= 0, axis=0), lengths, 0))
+    t = jnp.arange(size, dtype=knot.dtype)[:, None]
+    growth = ratio_to(
+        jnp.minimum(t, basis.k), basis.k_max, lambda u: (lengths[None, :] + u - 1, knot + basis.k - u + 1)
+    )
+    pascal = jnp.asarray([[float(comb(i, u)) for u in range(size)] for i in range(size)], knot.dtype)
+    controls = dot(margins[None, :] * pascal, growth)
+    return jnp.max(jnp.where(jnp.all((controls >= 0) | (t > basis.k), axis=0), lengths, 0))

@@ -10,13 +10,13 @@ from jax.typing import ArrayLike
 from jaxtyping import Float, Int
 
 from kmono_jax.kernels.least_squares import finish
-from kmono_jax.kernels.least_squares.arrays import dot, indices
+from kmono_jax.kernels.least_squares.arrays import blank, dot, indices
 from kmono_jax.kernels.least_squares.basis import Basis, padded_size
-from kmono_jax.kernels.least_squares.certificate import certify_listed
+from kmono_jax.kernels.least_squares.certificate import certify
 from kmono_jax.kernels.least_squares.finish import Outcome, Search
-from kmono_jax.kernels.least_squares.gradient import peaks, projected_gradient
+from kmono_jax.kernels.least_squares.gradient import evidence_of, peaks, projected_gradient
 from kmono_jax.kernels.least_squares.lanes import in_lanes
-from kmono_jax.kernels.least_squares.problem import Columns, Problem
+from kmono_jax.kernels.least_squares.problem import Problem
 from kmono_jax.kernels.operators import as_float
 from kmono_jax.kernels.status import Status, status_unless, usable
 
@@ -59,7 +59,7 @@ def fit_monotone(
     p from there on. `slots` is the most knots that the fit may have: the default is enough for 126 cells, and
     usually for many more. The status is OK only when the fit is proven optimal.
 
-    >>> fit = fit_monotone(jnp.array([2.0, 3.0, 1.0]), 1)
+    >>> fit = jax.jit(partial(fit_monotone, k=1))(jnp.array([2.0, 3.0, 1.0]))
     >>> (12 * fit.pmf).round().tolist(), Status(int(fit.status)).name
     ([5.0, 5.0, 2.0], 'OK')
     """
@@ -68,8 +68,7 @@ def fit_monotone(
     problem, valid = _problem(basis, counts, normalize, lumped_at)
     search = _begin(basis, slots, gradient_steps, problem)
     advance = jax.jit(partial(_advance, basis))
-    blank = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), advance.eval_shape(search)[1])
-    start = (search, blank, ~(valid & valid_order))
+    start = (search, blank(advance.eval_shape(search)[1]), ~(valid & valid_order))
     _, outcome, _ = jax.lax.while_loop(lambda state: ~state[2], lambda state: advance(state[0]), start)
     return _result(counts.shape[-1], outcome, valid & valid_order)
 
@@ -88,7 +87,8 @@ def fit_batch(
 
     All rows share `k`; `lumped_at` has one value a row. Rows that are invalid, or all zero, cost nothing.
 
-    >>> (12 * fit_batch(jnp.array([[2.0, 3.0, 1.0], [1.0, 3.0, 0.0]]), 1).pmf).round().tolist()
+    >>> fits = jax.jit(partial(fit_batch, k=1))(jnp.array([[2.0, 3.0, 1.0], [1.0, 3.0, 0.0]]))
+    >>> (12 * fits.pmf).round().tolist()
     [[5.0, 5.0, 2.0], [6.0, 6.0, 0.0]]
     """
     counts = as_float(counts)
@@ -117,9 +117,10 @@ def fit_by_gradient(
     basis, valid_order = _basis(counts, k, k_max)
     problem, valid = _problem(basis, counts, normalize, lumped_at)
     weights = projected_gradient(basis, problem, steps)
-    proof = certify_listed(basis, problem, weights)
+    evidence = evidence_of(basis, problem, weights)
+    proof, pmf = certify(basis, problem, evidence, valid), evidence.residual + problem.target
     knots = jnp.where(weights > 0, basis.knots, 0)
-    outcome = Outcome(proof.pmf, knots, weights, proof.gap, proof.optimal, jnp.asarray(steps, jnp.int32))
+    outcome = Outcome(pmf, knots, weights, proof.gap, proof.optimal, jnp.asarray(steps, jnp.int32))
     return _result(counts.shape[-1], outcome, valid & valid_order)
 
 
@@ -153,12 +154,13 @@ def _begin(basis: Basis, slots: int | None, gradient_steps: int, problem: Proble
         knots = jnp.round((basis.k + 1) * dot(problem.target, basis.knots))[None]
         weights = jnp.ones_like(knots)
     knots, weights = (jnp.pad(values, (0, slots - len(values))) for values in (knots, weights))
-    return finish.begin(problem, knots, weights, Columns(basis, problem, knots).mix(weights))
+    return finish.begin(problem, knots, weights)
 
 
 def _advance(basis: Basis, search: Search) -> tuple[Search, Outcome, Array]:
-    search = jax.lax.fori_loop(0, STEPS_PER_REVIEW, lambda _, search: finish.step(basis, search), search)
-    return finish.review(basis, search)
+    step = jax.jit(partial(finish.step, basis))
+    start = (search, blank(step.eval_shape(search)[1]))
+    return finish.review(basis, *jax.lax.fori_loop(0, STEPS_PER_REVIEW, lambda _, state: step(state[0]), start))
 
 
 def _result(cells: int, outcome: Outcome, valid: Array) -> Fit:

@@ -7,6 +7,7 @@ from jaxtyping import Float
 
 from kmono_jax.kernels.least_squares.arrays import dot
 from kmono_jax.kernels.least_squares.basis import Basis
+from kmono_jax.kernels.least_squares.certificate import Evidence, level_and_slack
 from kmono_jax.kernels.least_squares.problem import Problem
 from kmono_jax.kernels.operators import shift
 
@@ -17,18 +18,22 @@ def projected_gradient(basis: Basis, problem: Problem, steps: int | Array) -> Fl
 
     # The columns sum to 1, so the largest row sum bounds the squared norm of the basis.
     curvature = jnp.sum(problem.height(basis, basis.knots))
-    no_edge = jnp.zeros(basis.k_max, basis.knots.dtype)
 
     def advance(_: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         weights, ahead, run = state
-        residual = problem.observe(basis.mix(ahead, no_edge), jnp.sum(ahead)) - problem.target
-        spread, level = problem.spread(residual)
-        moved = ahead - (basis.correlate(spread)[0] + level) / curvature
+        moved = ahead - problem.gradient(basis, _residual(basis, problem, ahead)).near / curvature
         new = jnp.where(problem.normalize, projection_simplex(moved), projection_non_negative(moved))
         run = jnp.where(dot(ahead - new, new - weights) > 0, 0, run + 1)
         return new, new + run / (run + 3) * (new - weights), run
 
     return jax.lax.fori_loop(0, steps, advance, (problem.target, problem.target, jnp.zeros_like(curvature)))[0]
+
+
+def evidence_of(basis: Basis, problem: Problem, weights: Float[Array, " cells"]) -> Evidence:
+    residual = _residual(basis, problem, weights)
+    gradient, knots = problem.gradient(basis, residual), jnp.where(weights > 0, basis.knots, -1)
+    level, slack = level_and_slack(problem, knots, gradient.near)
+    return Evidence(residual, gradient, level, knots, weights, slack)
 
 
 def peaks(weights: Float[Array, " cells"], most: int) -> tuple[Array, Array]:
@@ -39,3 +44,7 @@ def peaks(weights: Float[Array, " cells"], most: int) -> tuple[Array, Array]:
     is_peak = (weights >= shift(weights, 1)) & (weights > shift(weights, -1))
     heights, knots = jax.lax.top_k(jnp.where(is_peak, weights, 0), min(most, len(weights)))
     return knots.astype(weights.dtype), heights * (jnp.sum(weights) / jnp.sum(heights))
+
+
+def _residual(basis: Basis, problem: Problem, weights: Array) -> Float[Array, " cells"]:
+    return problem.observe(basis.mix(weights, jnp.zeros_like(basis.depths)), jnp.sum(weights)) - problem.target

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from kmono_jax.kernels.least_squares.arrays import choose, count, indices
+from kmono_jax.kernels.least_squares.arrays import blank, choose, count, indices
 
 State = TypeVar("State")
 Result = TypeVar("Result")
@@ -55,7 +55,7 @@ def in_lanes(
         return _Pool(states, rows, done | (rows == batch), taken, results)
 
     rows = jnp.zeros(min(lanes, batch), jnp.int32)
-    states = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), load.eval_shape(rows))
+    states = blank(load.eval_shape(rows))
     results = jax.tree.map(
         lambda leaf: jnp.zeros((batch, *leaf.shape[1:]), leaf.dtype), advance_all.eval_shape(states)[1]
     )

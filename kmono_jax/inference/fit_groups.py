@@ -1,0 +1,125 @@
+"""Running the least-squares kernels on a group of data sets of one width."""
+
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from kmono_jax.inference.datasets import Group
+from kmono_jax.inference.execution import _settings, compiled, in_chunks, order_bucket, pad_cells
+from kmono_jax.inference.shapes import spline_mixture, spline_weights
+from kmono_jax.kernels.hypothesis import UNLIMITED
+from kmono_jax.kernels.least_squares import Fit, fit_batch, fit_by_gradient
+from kmono_jax.kernels.status import Status
+
+MAX_CELLS = 2**20
+MAX_KNOTS = 1024
+LARGE_BATCH = 1024
+SHORT = 64
+
+
+class Options(NamedTuple):
+    k: int
+    normalize: bool
+    gradient_steps: int
+
+
+def fit_exactly(group: Group, options: Options) -> Fit:
+    """Start with few slots for knots, which is fast, and redo with more the fits that ran out of them."""
+    count, cells = group.counts.shape
+    if cells <= SHORT:
+        first, *later = [8, cells + 2] if count >= LARGE_BATCH else [cells + 2]
+    else:
+        first, *later = sorted({min(slots, cells + 2) for slots in (64, 256, MAX_KNOTS)})
+    fit, slots = _solve(group, options, first), first
+    for more in later:
+        full = np.count_nonzero(fit.weights, axis=1) == slots
+        redo, slots = np.flatnonzero(full | ((fit.status != Status.OK) & (cells <= SHORT))), more
+        if redo.size and cells > SHORT and group.lumped[0] == UNLIMITED:
+            done, unchanged = _already_monotone(group.counts[redo], options.k)
+            fit, redo = _replaced(fit, redo[done], unchanged), redo[~done]
+        if not redo.size:
+            break
+        fit = _replaced(fit, redo, _solve(Group(*(values[redo] for values in group)), options, slots))
+    return fit
+
+
+def fit_roughly(group: Group, options: Options) -> Fit:
+    """Projected gradient alone. Its basis doubles until the steps leave the far half unused."""
+    kernel = partial(
+        _descend, options.k, options.normalize, k_max=order_bucket(options.k), steps=options.gradient_steps
+    )
+    for factor in (4, 8, 16, 32):
+        cells = factor * group.counts.shape[1]
+        fit = _run(
+            kernel,
+            group._replace(counts=pad_cells(group.counts, cells)),
+            1 if len(group.counts) == 1 else 2**10 // cells,
+        )
+        if fit.knots.max() < cells // 2 or cells >= MAX_CELLS:
+            break
+    return fit
+
+
+def widened(fit: Fit, slots: int) -> Fit:
+    return fit._replace(knots=pad_cells(fit.knots, slots), weights=pad_cells(fit.weights, slots))
+
+
+def _solve(group: Group, options: Options, slots: int) -> Fit:
+    """A large batch is worth a program of its own order; all others share one for each bucket of orders."""
+    count, cells = group.counts.shape
+    large = count >= LARGE_BATCH and cells <= SHORT
+    k_max = options.k if large else order_bucket(options.k)
+    program = _program(k_max, large, slots, options.gradient_steps)
+    return _run(partial(program, options.k, options.normalize), group, 2048 if large else 512 // cells)
+
+
+@cache
+def _program(k_max: int, fixed: bool, slots: int, gradient_steps: int) -> Callable[..., Fit]:
+    def solve(k: Array, normalize: Array, counts: Array, lumped_at: Array | None = None) -> Fit:
+        options: dict[str, Any] = {"k_max": k_max, "slots": slots, "gradient_steps": gradient_steps}
+        fit = fit_batch(counts, k_max if fixed else k, normalize=normalize, lumped_at=lumped_at, **options)
+        return fit._replace(pmf=fit.pmf[:, :0])
+
+    # The loops are too short to gain from threads; the chunks of a batch share the cores instead.
+    serial = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+    return jax.jit(solve, compiler_options=_settings() and _settings() | serial)
+
+
+@partial(compiled, static_argnames="k_max")
+def _descend(k: Array, normalize: Array, counts: Array, lumped_at: Array | None = None, **options: Any) -> Fit:
+    fit = jax.vmap(lambda row, cell: fit_by_gradient(row, k, normalize=normalize, lumped_at=cell, **options))
+    return fit(counts, lumped_at)
+
+
+def _run(kernel: Callable[..., Fit], group: Group, size: int) -> Fit:
+    """Rows of zeros, which the solver skips, fill up the last chunk."""
+    count, size = len(group.counts), max(size, 1)
+    rows = [group.counts] if group.lumped[0] == UNLIMITED else [group.counts, group.lumped]
+    rows = [pad_cells(values.T, -(-count // size) * size).T for values in rows]
+    return jax.tree.map(lambda values: values[:count], in_chunks(kernel, *rows, most=size, least=size))
+
+
+def _already_monotone(counts: NDArray[np.float64], k: int) -> tuple[NDArray[np.bool_], Fit]:
+    """The rows that are their own fit, which may have a knot in every cell. The loss bounds its own excess."""
+    target = counts / counts.sum(axis=1, keepdims=True)
+    weights = np.maximum(spline_weights(target, k), 0)
+    weights /= weights.sum(axis=1, keepdims=True)
+    error = spline_mixture(weights, k) - target
+    done = np.abs(error).max(axis=1) <= 1e-14 * target.max(axis=1)
+    knots, zeros = np.where(weights > 0, np.arange(counts.shape[1]), 0.0), np.zeros(len(counts), np.int32)
+    fit = Fit(target[:, :0], knots, weights, np.sum(error**2, axis=1), zeros, zeros + Status.OK)
+    return done, jax.tree.map(lambda values: values[done], fit)
+
+
+def _replaced(fit: Fit, rows: NDArray[np.intp], new: Fit) -> Fit:
+    if rows.size:
+        slots = max(fit.knots.shape[1], new.knots.shape[1])
+        fit = widened(fit, slots)
+        for values, better in zip(fit, widened(new, slots), strict=True):
+            values[rows] = better
+    return fit

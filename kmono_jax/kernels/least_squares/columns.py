@@ -1,0 +1,89 @@
+"""The splines at the active knots, as a linear map."""
+
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Float
+
+from kmono_jax.kernels.least_squares.arrays import dot, epsilon
+from kmono_jax.kernels.least_squares.basis import Basis
+from kmono_jax.kernels.least_squares.problem import Gradient, Problem
+from kmono_jax.kernels.least_squares.tail import edge_shares, most_tail_knots, overlap
+
+# Up to this many numbers, the columns written out are faster than cumulative sums.
+MOST_WRITTEN_OUT = 1200
+# The ridge, in units of rounding, that keeps the condition of the active knots within what a solve can refine.
+RIDGE = 256
+
+
+class Columns:
+    """A negative knot is an empty slot. The knots past the cells are also kept in order, after zeros."""
+
+    def __init__(self, basis: Basis, problem: Problem, knots: Float[Array, " slots"]) -> None:
+        self.basis, self.problem, self.knots = basis, problem, knots
+        far = knots >= basis.cells
+        places = jnp.arange(most_tail_knots(basis.k_max, len(knots)), dtype=knots.dtype)[::-1]
+        further = dot(far.astype(knots.dtype), (knots[:, None] > knots[None, :]).astype(knots.dtype))
+        picked = (further[None, :] == places[:, None]) & far[None, :]
+        self.to_tail = picked.astype(knots.dtype)
+        self.tail_knots = dot(self.to_tail, knots)
+        self.overlaps = overlap(basis, basis.k, self.tail_knots[None, :], self.tail_knots[:, None])
+        if problem.lumped_at is not None:
+            self.overlaps = jnp.zeros_like(self.overlaps)
+        small = len(knots) * basis.cells <= MOST_WRITTEN_OUT
+        self.on_cells = _WrittenOut(basis, knots) if small else _Summed(basis, knots, self.to_tail)
+
+    def mix(self, weights: Float[Array, " slots"]) -> Float[Array, " cells"]:
+        """The mixture as the data record it: on the cells, and lumped if they are."""
+        return self.problem.observe(self.on_cells.mix(weights), jnp.sum(weights))
+
+    def gradient(self, residual: Float[Array, " cells"], weights: Float[Array, " slots"]) -> tuple[Gradient, Array]:
+        """The gradient everywhere, and at these knots."""
+        gradient = self.problem.gradient(self.basis, residual)
+        tail_weights = dot(self.to_tail, weights) if self.problem.lumped_at is None else None
+        gradient = gradient._replace(tail_knots=self.tail_knots, tail_weights=tail_weights)
+        return gradient, self._correlate(residual, weights)
+
+    def gram_times(self, weights: Float[Array, " slots"]) -> Float[Array, " slots"]:
+        ridge = (RIDGE * epsilon(weights)) ** 2 * self.problem.height(self.basis, self.knots)
+        return self._correlate(self.mix(weights), weights) + ridge * weights
+
+    def tail_energy(self, weights: Float[Array, " slots"]) -> Float[Array, ""]:
+        """The squared norm of the mixture past the cells."""
+        tail = dot(self.to_tail, weights)
+        return dot(tail, dot(self.overlaps, tail))
+
+    def noise(self, weights: Float[Array, " slots"]) -> Float[Array, ""]:
+        """The rounding in the squared norm of a mixture whose weights have both signs."""
+        return 4 * epsilon(weights) * self.tail_energy(abs(weights))
+
+    def _correlate(self, residual: Array, weights: Array) -> Float[Array, " slots"]:
+        residual, offset = self.problem.spread(residual)
+        past_cells = dot(dot(self.overlaps, dot(self.to_tail, weights)), self.to_tail)
+        return self.on_cells.correlate(residual) + past_cells + offset
+
+
+class _WrittenOut:
+    def __init__(self, basis: Basis, knots: Array) -> None:
+        self.rows = basis.values(basis.k, knots[:, None], basis.knots[None, :])
+
+    def mix(self, weights: Array) -> Array:
+        return dot(weights, self.rows)
+
+    def correlate(self, values: Array) -> Array:
+        return dot(self.rows, values)
+
+
+class _Summed:
+    def __init__(self, basis: Basis, knots: Array, to_tail: Array) -> None:
+        self.basis = basis
+        self.cell = jnp.where((knots >= 0) & (knots < basis.cells), knots, basis.cells).astype(jnp.int32)
+        shares = edge_shares(basis, basis.k, basis.depths[:, None], dot(to_tail, knots)[None, :])
+        self.shares = dot(shares, to_tail)
+
+    def mix(self, weights: Array) -> Array:
+        near = jnp.zeros_like(self.basis.knots).at[self.cell].add(weights, mode="drop")
+        return self.basis.mix(near, dot(self.shares, weights))
+
+    def correlate(self, values: Array) -> Array:
+        near, edge = self.basis.correlate(values)
+        return near.at[self.cell].get(mode="fill", fill_value=0) + dot(edge, self.shares)
