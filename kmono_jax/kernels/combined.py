@@ -51,9 +51,7 @@ class Combined:
         if not 0 < self.share < 1:
             raise ValueError(f"share is P1's part of alpha and must lie between 0 and 1; got {self.share}.")
         if self.cone_cells < 2:
-            raise ValueError(
-                f"cone_cells must be 2 or more for the cone to test a row; got {self.cone_cells}."
-            )
+            raise ValueError(f"cone_cells must be 2 or more for the cone to test a row; got {self.cone_cells}.")
 
     @property
     def stages(self) -> tuple[Stage, ...]:
@@ -61,14 +59,12 @@ class Combined:
 
     def test(self, key: Array, counts: Float[Array, " cells"], hypothesis: Hypothesis) -> Outcome:
         rows, cone = Rows.of(counts, hypothesis), cone_distance(counts, hypothesis, self.cone_cells)
-        pvalue, by_p1 = self._pvalue(rows, cone), self._p1_level(rows, rows.statistic(False))
+        pvalue, by_p1 = self.pvalue(rows, cone), self._p1_level(rows, rows.statistic(False))
         # A rejection by P1's share needs no fit, and stands if the fit fails.
         pvalue = jnp.where(jnp.isnan(pvalue) & (by_p1 <= hypothesis.alpha), by_p1, pvalue)
         cone_leads = cone.pvalue / (1 - self.share) < by_p1
         worst_cell = jnp.where(cone_leads, cone.worst_cell, rows.worst_cell(False))
-        outcome = Outcome.of(
-            pvalue, hypothesis.alpha, pvalue, jnp.zeros_like(pvalue), worst_cell, counts, hypothesis
-        )
+        outcome = Outcome.of(pvalue, hypothesis.alpha, pvalue, jnp.zeros_like(pvalue), worst_cell, counts, hypothesis)
         return blame_solver(outcome, counts, hypothesis)
 
     def _p1_level(self, rows: Rows, statistic: Array) -> Array:
@@ -76,7 +72,7 @@ class Combined:
         total = jnp.sum(jnp.where(rows.random, normal_cdf(statistic * rows.inverse_sigma), 0))
         return jnp.where(statistic < 0, jnp.minimum(total / self.share, 1), 1)
 
-    def _pvalue(self, rows: Rows, cone: ConeDistance, alpha: Array | None = None) -> Array:
+    def pvalue(self, rows: Rows, cone: ConeDistance, alpha: Array | None = None) -> Array:
         """The least alpha at which the cone's share can stretch r far enough for P1's share to reject.
 
         A longer stretch takes more alpha for the cone and less for P1, so bisection finds where the two meet.
@@ -114,4 +110,4 @@ class Combined:
 
     def _by_ray(self, _: Array, counts: Array, hypothesis: Hypothesis) -> Array:
         rows, cone = Rows.of(counts, hypothesis), cone_distance(counts, hypothesis, self.cone_cells)
-        return verdict_of(self._pvalue(rows, cone, hypothesis.alpha), hypothesis.alpha)
+        return verdict_of(self.pvalue(rows, cone, hypothesis.alpha), hypothesis.alpha)

@@ -100,9 +100,7 @@ def blame_solver(outcome: Outcome, counts: Float[Array, " cells"], hypothesis: H
     return outcome._replace(status=jnp.where(stalled, jnp.int32(Status.NOT_CONVERGED), outcome.status))
 
 
-def cone_distance(
-    counts: Float[Array, " cells"], hypothesis: Hypothesis, limit: int = UNLIMITED
-) -> ConeDistance:
+def cone_distance(counts: Float[Array, " cells"], hypothesis: Hypothesis, limit: int = UNLIMITED) -> ConeDistance:
     """Fit the cone to the first `limit` cells, and calibrate the distance given the active rows."""
     cells, rows = _cells_and_rows(counts, hypothesis, limit)
     fit = fit_cone(cells, rows, hypothesis.k)
@@ -118,9 +116,7 @@ def cone_distance(
     )
 
 
-def inside_cone(
-    counts: Float[Array, " cells"], hypothesis: Hypothesis, limit: int = UNLIMITED
-) -> Bool[Array, ""]:
+def inside_cone(counts: Float[Array, " cells"], hypothesis: Hypothesis, limit: int = UNLIMITED) -> Bool[Array, ""]:
     """Whether the first `limit` cells break none of the cone's inequalities."""
     cells, rows = _cells_and_rows(counts, hypothesis, limit)
     return ~jnp.any(rows.tested & (rows.differences(cells) < 0))

@@ -49,25 +49,21 @@ class ConeRows(NamedTuple):
         return jnp.sqrt(jnp.sum(self.stencils**2 * self.reach(variances), axis=1))
 
     def generators(self, k: Int[Array, ""]) -> Float[Array, "cells cells"]:
-        """The generator of a tested row is the spline that has a difference of zero in every other tested row.
+        """The generator of a tested row is the spline whose other tested rows are zero.
 
-        The rows past a window leave the polynomials of some degree free. Their own splines are nearly parallel,
-        so Chebyshev polynomials stand in for them.
+        The rows past a window leave the polynomials of some degree free. Their own splines are nearly
+        parallel, so Chebyshev polynomials stand in for them.
         """
         cell = jnp.arange(self.order.shape[0], dtype=self.stencils.dtype)
         last = jnp.sum(self.read, dtype=cell.dtype) - 1
         knot, distance = cell[:, None], cell[:, None] - cell[None, :]
-        # Up to a free polynomial, a spline is minus its continuation past the knot. The shorter piece is further
-        # from the polynomials.
-        mirrored = (jnp.sum(self.read & ~self.tested, dtype=k.dtype) == k) & (
-            2 * knot + k.astype(cell.dtype) > last
-        )
+        # Up to a free polynomial, a spline is minus its continuation past the knot. The shorter piece
+        # is further from the polynomials.
+        mirrored = (jnp.sum(self.read & ~self.tested, dtype=k.dtype) == k) & (2 * knot + k.astype(cell.dtype) > last)
         splines = jnp.where(mirrored, -(distance < 0).astype(cell.dtype), (distance >= 0).astype(cell.dtype))
         degree = jnp.minimum(self.order, k - 1)[:, None]
         for i in range(1, self.stencils.shape[1] - 1):
-            splines *= jnp.where(
-                degree >= i, (distance + i) / (jnp.where(mirrored, last - knot, knot) + i), 1
-            )
+            splines *= jnp.where(degree >= i, (distance + i) / (jnp.where(mirrored, last - knot, knot) + i), 1)
         angle = jnp.arccos(jnp.minimum(2 * cell / jnp.maximum(last, 1) - 1, 1))
         polynomials = jnp.cos(degree.astype(cell.dtype) * angle[None, :])
         generators = jnp.where(self.tested[:, None], splines, polynomials)

@@ -11,6 +11,8 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool, Float, Int
 
+from kmono_jax.kernels.least_squares.arrays import at_largest, indices
+
 
 class Projection(NamedTuple):
     """The nearest point of a cone. `face` marks the generators that it uses.
@@ -49,7 +51,7 @@ def _exchange(
 ) -> tuple[Float[Array, "n n"], Bool[Array, " n"]]:
     """If `move`, take generator j into the face or out of it (Greville's update)."""
     pivot, leaving = frame[j], face[j]
-    chosen = (jnp.arange(face.shape[0], dtype=j.dtype) == j) & move
+    chosen = (indices(face.shape[0]) == j) & move
     along = _times(frame, pivot)
     across = jnp.where(leaving, -_times(generators, pivot), _times(frame, generators[j]))
     direction = pivot / jnp.where(move, along[j], 1)
@@ -86,14 +88,12 @@ def project(
         reach = jnp.where(blocking, jnp.minimum(reach, 1), 2)
         gain = jnp.where(face, 0, score)
         priority = jnp.where(building, waiting.astype(gain.dtype), jnp.where(blocked, -reach, gain))
-        j = jax.lax.argmax(priority, 0, jnp.int32)
-        move = building | blocked | (gain[j] > tie)
+        best, j = at_largest(priority, indices(size))
+        move = building | blocked | (best > tie)
 
         stride = jnp.where(building, 0, jnp.minimum(jnp.min(reach), 1))
         frame, moved = _exchange(frame, generators, face, j, move)
-        weights = jnp.where(
-            moved | waiting, weights + stride * (jnp.where(face, coefficient, 0) - weights), 0
-        )
+        weights = jnp.where(moved | waiting, weights + stride * (jnp.where(face, coefficient, 0) - weights), 0)
         return _Search(frame, moved, waiting & ~moved, weights, ~move, steps + 1)
 
     nothing = jnp.zeros(size, bool)
