@@ -40,8 +40,6 @@ MAX_PLANNED_SIZE = 10**12
 # The methods whose limit is known, and whether each standardises its rows.
 STANDARDIZES = {"p1": False, "p2": True, "p1boot": False, "p2boot": True}
 
-_NORMALS = 2**19  # drawn for each probability, so a long support gets fewer draws
-
 
 @dataclass(frozen=True, eq=False)
 class Design:
@@ -53,6 +51,7 @@ class Design:
     window: int | None
     words: NDArray[np.uint32]
     k_max: int
+    normals: int = 2**19  # drawn for each probability, so a long support gets fewer draws
 
     @classmethod
     def of(cls, pmf: Any, k: Any, alpha: Any = 0.05, window: Any = None, seed: Seed = 0) -> "Design":
@@ -129,7 +128,7 @@ class Design:
         return np.int32(self.k), np.float64(self.alpha), np.int32(UNLIMITED if window is None else window)
 
     def _arguments(self, standardize: bool, window: int | None) -> tuple[Any, ...]:
-        method = GaussianTest(standardize, draws=max(_NORMALS // len(self._padded), 512))
+        method = GaussianTest(standardize, draws=max(self.normals // len(self._padded), 512))
         return self.words, self._padded, self._options(window), method
 
 
