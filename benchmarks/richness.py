@@ -85,9 +85,9 @@ def errors(replicates: int) -> None:
         ratio = columns["default"] / columns["paper's rule"]
         print(
             f"{group}: below the paper's rule in {np.sum(ratio < 1)} of {ratio.size} settings "
-            f"({np.sum(ratio < 0.99)} by over 1%), worst ratio {ratio.max():.2f}; "
+            f"({np.sum(ratio < 0.99)} by over 1%), worst ratio {np.nanmax(ratio):.2f}; "
             f"below Chao1 in {np.sum(columns['default'] < columns['Chao1'])}; means "
-            + ", ".join(f"{label} {values.mean():.1f}" for label, values in columns.items()),
+            + ", ".join(f"{label} {values[~np.isnan(ratio)].mean():.1f}" for label, values in columns.items()),
             end="\n\n",
         )
 
@@ -135,8 +135,10 @@ def bound(replicates: int) -> None:
 
 
 def defaults(replicates: int) -> None:
+    """A tenth of the replicates, as the figures are means over 40 settings."""
+
     def row(label: str, **options) -> list[str]:
-        study = simulate("main", replicates, **options)
+        study = simulate("main", replicates // 10, **options)
         figures = [of(study, "relative_rmse", *rule).mean() for rule in (DEFAULT, PAPERS_RULE)]
         figures += [of(study, "coverage", *DEFAULT)[: len(PAPER)].min(), of(study, "undefined", *DEFAULT).mean()]
         return [label, *(f"{figure:.2f}" for figure in figures)]
@@ -184,7 +186,7 @@ def bootstrap(replicates: int) -> None:
         covered = np.mean((frame["bootstrap_lower"] <= size) & (size <= frame["bootstrap_upper"]))
         return [name, *(f"{spread:.0f}" for spread in spreads), f"{100 * covered:.1f}"]
 
-    names = [*list(PAPER)[::2], "geometric, mean 1", "neg. binomial, mean 1, shape 0.5"]
+    names = ["paper, h = 2", "paper, h = 4", "geometric, mean 1"]
     header = ["N = 1000", "true spread", "mean standard error", "mean bootstrap error", "bootstrap coverage"]
     print_table(header, (row(name, 1000) for name in names))
 

@@ -118,12 +118,13 @@ def _estimate(samples: Sequence[Abundances], options: RichnessOptions, seed: See
     }
     degrees = {name: _degrees(outcome) for name, outcome in tests.items()}
     estimates = estimate_samples(samples, degrees[options.method], options)
+    batch = estimates, tests[options.method], degrees
     for row, sample in enumerate(samples):
-        own = jax.tree.map(lambda leaf, row=row: leaf[row].tolist(), (estimates, tests[options.method], degrees))
-        result = _result(sample, *own, options)
+        own_estimates, own_tests, own_degrees = jax.tree.map(lambda leaf, row=row: leaf[row].tolist(), batch)
+        result = _result(sample, own_estimates, own_tests, own_degrees, options)
         if options.bootstrap and result.estimate is not None:
             result = replace(result, bootstrap=bootstrap_richness(sample, result.estimate, options, seed))
-        failed_fit = estimates.chosen.status[row] == Status.NOT_CONVERGED
+        failed_fit = own_estimates.chosen.status == Status.NOT_CONVERGED
         yield replace(result, warnings=richness_warnings(sample, result, failed_fit))
 
 

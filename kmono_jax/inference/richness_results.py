@@ -186,7 +186,7 @@ class RichnessResults(dict[str, RichnessResult]):
         return frame.astype({c: "Int64" if c.endswith(("observed", "degree")) else float for c in numeric})
 
     def __repr__(self) -> str:
-        rows = [("sample", "observed", "k", "estimate", "interval", "warnings")]
+        rows: list[tuple[str, ...]] = [("sample", "observed", "k", "estimate", "interval", "warnings")]
         for name, result in list(self.items())[:10]:
             figures = map(_whole, (result.observed, result.degree, result.estimate))
             rows.append((repr(name), *figures, _span(result.interval), str(len(result.warnings))))
