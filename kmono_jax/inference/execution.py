@@ -14,7 +14,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from kmono_jax.inference.validation import check_integer
-from kmono_jax.kernels.keys import GENERATOR
+from kmono_jax.kernels.keys import key_of as key_of
 
 Seed = int | Array
 Result = TypeVar("Result")
@@ -34,14 +34,6 @@ def key_words(seed: Seed) -> NDArray[np.uint32]:
             raise ValueError(f"seed must be an int or one threefry key; got key data of shape {np.shape(seed)}.")
         return np.asarray(seed)
     return np.array(divmod(check_integer(seed, "seed", least=0, most=2**64 - 1), 2**32), np.uint32)
-
-
-def key_of(words: Array, *path: Array | int) -> Array:
-    """Inside a trace: the Philox key of `key_words`, with each number of `path` folded in."""
-    key = jax.random.wrap_key_data(words, impl=GENERATOR)
-    for number in path:
-        key = jax.random.fold_in(key, number)
-    return key
 
 
 def compress(values: NDArray[Any], window: int | None, k_max: int) -> NDArray[Any]:

@@ -10,7 +10,7 @@ from jaxtyping import Float, Int
 
 from kmono_jax.kernels.fusion import stored
 from kmono_jax.kernels.hypothesis import Hypothesis, Method, Stage, Verdict
-from kmono_jax.kernels.keys import as_philox
+from kmono_jax.kernels.keys import as_wide_key
 
 CHUNK_ELEMENTS = 2**15  # stays in a CPU's cache; an accelerator wants far more
 
@@ -30,7 +30,7 @@ def decide(
     gathers the tests that each stage leaves open into full chunks for the next. Data sets from number `active` on
     are skipped and stay UNDECIDED. No verdict depends on the rest of the batch.
     """
-    keys = jax.vmap(as_philox)(keys)
+    keys = jax.vmap(as_wide_key)(keys)
     batch, cells = counts.shape
     orders = hypotheses.k.shape[0]
     count = jnp.asarray(batch if active is None else active, jnp.int32)

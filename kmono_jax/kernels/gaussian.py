@@ -11,7 +11,7 @@ from jaxtyping import Float
 
 from kmono_jax.kernels.gaussian_draws import ROUND, draws_to_match, union_probability
 from kmono_jax.kernels.hypothesis import Hypothesis, Outcome, Stage, verdict
-from kmono_jax.kernels.keys import as_philox, substream
+from kmono_jax.kernels.keys import as_wide_key, substream
 from kmono_jax.kernels.monte_carlo import Estimate
 from kmono_jax.kernels.rows import Rows
 from kmono_jax.kernels.union_bounds import normal_cdf, pairwise_bounds, worst_row_bounds
@@ -64,7 +64,7 @@ class GaussianTest:
         The p-value at t is the sum of the rows' probabilities times a factor that barely moves with t. So the
         critical value comes from solving for that sum, estimating the factor there, and solving again.
         """
-        key = as_philox(key)
+        key = as_wide_key(key)
         steps = _REFINEMENTS + 1
 
         # One loop, whose last step is at the statistic, so that the sampler compiles once.
@@ -125,7 +125,7 @@ class GaussianTest:
         rows = Rows.of(counts, hypothesis)
         limits = self.limits(rows, rows.statistic(self.standardize))
         draws = draws_to_match(self.draws, jnp.sum(normal_cdf(limits)), hypothesis.alpha)
-        pvalue = union_probability(as_philox(key), rows, limits, draws).value
+        pvalue = union_probability(as_wide_key(key), rows, limits, draws).value
         return verdict(pvalue <= hypothesis.alpha, pvalue > hypothesis.alpha, jnp.isfinite(pvalue))
 
 

@@ -9,7 +9,7 @@ from jax import Array
 from kmono_jax.kernels.gaussian import GaussianTest
 from kmono_jax.kernels.gaussian_draws import ROUND, normals, standardized_rows
 from kmono_jax.kernels.hypothesis import Hypothesis, Stage, verdict
-from kmono_jax.kernels.keys import as_philox, substream
+from kmono_jax.kernels.keys import as_wide_key, substream
 from kmono_jax.kernels.monte_carlo import Estimate, most_hits, simulated_pvalue
 from kmono_jax.kernels.rows import Rows
 
@@ -30,7 +30,7 @@ class PlainGaussianTest(GaussianTest):
         return simulated_pvalue(minima <= statistic, alpha.dtype), jnp.where(quantile < jnp.inf, quantile, -jnp.inf)
 
     def _minima(self, key: Array, rows: Rows) -> Array:
-        key = as_philox(key)
+        key = as_wide_key(key)
         unit = jnp.where(self.standardize, 1, rows.sigma)[:, None]
         counted = jnp.where(self.standardize, rows.random, rows.tested)[:, None]
 

@@ -9,7 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Int
 
-from kmono_jax.kernels.keys import as_philox
+from kmono_jax.kernels.keys import as_wide_key
 from kmono_jax.kernels.operators import as_float
 from kmono_jax.kernels.sampling import multinomial
 
@@ -37,7 +37,7 @@ def resample(
     >>> resample(jax.random.key(0), jnp.array([6, 3, 1]), jnp.sum, 4).values.tolist()
     [10.0, 10.0, 10.0, 10.0]
     """
-    key, counts = as_philox(key), as_float(counts)
+    key, counts = as_wide_key(key), as_float(counts)
     batches = -(-resamples // (batch or max(1, min(_MOST_RESAMPLES, _MOST_CELLS // counts.size))))
     # Equal batches, so that the statistic compiles once.
     numbers = jnp.arange(batches * -(-resamples // batches), dtype=jnp.uint32).reshape(batches, -1)

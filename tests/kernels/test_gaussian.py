@@ -61,7 +61,7 @@ def test_sampling_is_unbiased_and_as_accurate_as_ten_thousand_plain_draws(x64):
         limits = P2().limits(rows, value)
         return union_probability(key, rows, limits, draws_to_match(10_000, normal_cdf(limits).sum(), truth))
 
-    found = jax.jit(jax.vmap(estimate))(jax.random.split(jax.random.key(0, impl="philox4x32"), repeats))
+    found = jax.jit(jax.vmap(estimate))(jax.random.split(jax.random.key(0, impl="threefry4x32"), repeats))
     spread = float(found.value.std())
     assert 0.045 < truth < 0.06
     assert spread < 0.0022

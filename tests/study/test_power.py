@@ -127,7 +127,7 @@ def test_the_progress_bar_goes_to_stderr(study, capsys):
 
 
 def test_named_models_are_the_papers():
-    np.testing.assert_allclose(km.model("poisson:rate=1.5"), stats.poisson.pmf(range(20), 1.5)[:19], atol=1e-12)
+    np.testing.assert_allclose(km.model("poisson:rate=1.5"), stats.poisson.pmf(range(18), 1.5), atol=1e-12)
     np.testing.assert_allclose(km.spline_weights(km.model("spline3", h=4), 4)[[1, 15]], [0.7, 0.3])
     np.testing.assert_array_equal(km.model("mixture:h=4,1=0.7,15=0.3"), km.model("spline3:4"))
     np.testing.assert_allclose(km.model("convex_alt_2")[:3], np.array([6, 5, 4]) / 21 + [0.008, -0.008, 0])

@@ -1,0 +1,62 @@
+"""What a CPU can prove about accelerators: every kernel lowers for CUDA, and no product takes a default precision."""
+
+import inspect
+import re
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import pytest
+
+from kmono_jax import kernels
+from kmono_jax.kernels.methods import METHODS
+
+TESTERS = {name: kernels.method_named(name) for name in METHODS} | {
+    "plain": kernels.method_named("p2", calibration="plain")
+}
+DEGREE = 2
+
+
+def decide(method, key, counts):
+    hypotheses = kernels.Hypothesis.stack(jnp.arange(1, 3), 2)
+    return kernels.decide(key[None], counts[None], hypotheses, method)
+
+
+CALLS = {
+    "nabla": lambda key, c: kernels.nabla(c, 2),
+    "spline": lambda key, c: kernels.spline(2, c[0], 8),
+    "spline_weights": lambda key, c: kernels.spline_weights(c, 2),
+    "spline_mixture": lambda key, c: kernels.spline_mixture(c, 2),
+    "knot_mask": lambda key, c: kernels.knot_mask(c, 2),
+    "poisson_threshold": lambda key, c: kernels.poisson_threshold(c[0]),
+    "multinomial": lambda key, c: kernels.multinomial(key, 100, c),
+    "resample": lambda key, c: kernels.resample(key, c, jnp.max, 10),
+    "estimate_degree": lambda key, c: kernels.estimate_degree(key, c, 2),
+    "degree_of": lambda key, c: kernels.degree_of(c.astype(jnp.int8)),
+    **{
+        f"monotonicity_test {n}": partial(kernels.monotonicity_test, k=2, method=m)
+        for n, m in TESTERS.items()
+        if n != "p2"
+    },
+    **{f"decide {name}": partial(decide, method) for name, method in TESTERS.items() if name != "p1"},
+    **{
+        name: lambda key, c, name=name: getattr(kernels, name)(c)
+        for name in ("chao1", "chao1_bias_corrected", "ichao1", "ace")
+    },
+}
+
+
+def test_no_kernel_is_left_out():
+    functions = {name for name in kernels.__all__ if inspect.isfunction(inspect.unwrap(getattr(kernels, name)))}
+    assert functions - {"method_named"} == {name.split()[0] for name in CALLS}
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_a_batch_lowers_for_cuda_at_full_precision(name, dtype):
+    keys = jax.eval_shape(lambda: jax.random.split(jax.random.key(0), 2))
+    exported = jax.export.export(jax.jit(jax.vmap(CALLS[name])), platforms=["cuda"])
+    program = exported(keys, jax.ShapeDtypeStruct((2, 8), dtype)).mlir_module()
+    assert "callback" not in program
+    assert dtype == "float64" or "xf64>" not in program
+    for product in re.findall(r"stablehlo\.(?:dot_general|dot|convolution).*", program):
+        assert "HIGHEST" in product
