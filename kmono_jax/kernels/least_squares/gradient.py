@@ -22,7 +22,8 @@ def projected_gradient(basis: Basis, problem: Problem, steps: int | Array) -> Fl
     def advance(_: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         weights, ahead, run = state
         moved = ahead - problem.gradient(basis, _residual(basis, problem, ahead)).near / curvature
-        new = jnp.where(problem.normalize, projection_simplex(moved), projection_non_negative(moved))
+        with jax.numpy_dtype_promotion("standard"):  # optax divides floats by integers
+            new = jnp.where(problem.normalize, projection_simplex(moved), projection_non_negative(moved))
         run = jnp.where(dot(ahead - new, new - weights) > 0, 0, run + 1)
         return new, new + run / (run + 3) * (new - weights), run
 
