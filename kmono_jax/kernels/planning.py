@@ -10,7 +10,7 @@ from jaxtyping import Float, Int
 from kmono_jax.kernels.gaussian import GaussianTest
 from kmono_jax.kernels.gaussian_draws import union_probability
 from kmono_jax.kernels.hypothesis import Hypothesis
-from kmono_jax.kernels.keys import as_philox
+from kmono_jax.kernels.keys import as_wide_key
 from kmono_jax.kernels.rows import Rows
 from kmono_jax.kernels.status import Status, status_unless
 
@@ -36,14 +36,14 @@ def limiting_power(
     The critical value that a test tends to is that of `method.test` on the pmf itself.
 
     >>> import jax
-    >>> pmf, hypothesis = jnp.array([0.4, 0.6]), Hypothesis.of(1, 1)
-    >>> round(float(limiting_power(jax.random.key(0), pmf, 100, hypothesis, -1.645, GaussianTest(True)).value), 2)
+    >>> arguments = jax.random.key(0), jnp.array([0.4, 0.6]), 100, Hypothesis.of(1, 1), -1.645, GaussianTest(True)
+    >>> round(float(jax.jit(limiting_power)(*arguments).value), 2)
     0.65
     """
     rows = Rows.of(pmf, hypothesis)
     size, critical_value = (jnp.asarray(value).astype(pmf.dtype) for value in (size, critical_value))
     limits = method.limits(rows, critical_value) - jnp.sqrt(size) * rows.differences * rows.inverse_sigma
-    value, error = union_probability(as_philox(key), rows, limits, jnp.asarray(method.draws, pmf.dtype))
+    value, error = union_probability(as_wide_key(key), rows, limits, jnp.asarray(method.draws, pmf.dtype))
     certain = jnp.any(rows.tested & ~rows.random & (rows.differences < 0))
     sound = hypothesis.testable(pmf) & (size > 0) & ~jnp.isnan(critical_value)
     numbers = (jnp.where(sound, jnp.where(certain, sure, found), jnp.nan) for sure, found in ((1, value), (0, error)))

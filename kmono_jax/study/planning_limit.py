@@ -154,8 +154,8 @@ def asymptotic_power(
         method: "p1" or "p2"; a bootstrap version has the same limit.
         null: a pmf to take the critical value from, as the paper does. The tests take it from the data.
 
-    >>> round(float(asymptotic_power("poisson:h=2", 3, 1000)), 1)
-    0.8
+    >>> round(float(asymptotic_power("poisson:h=2", 3, 1000)), 2)
+    0.75
     """
     design = Design.of(pmf, k, alpha, window, seed)
     if check_choice(method, "method", METHODS) not in STANDARDIZES:

@@ -61,6 +61,7 @@ class Table:
         panels: dict[str, dict[str, dict[str, str]]] = {}
         for cell in self.cells:
             panel, row, column = (_heading(cell.labels, names) for names in layout)
+            column = column or "ours/printed"
             panels.setdefault(panel, {}).setdefault(row, {})[column] = str(cell)
         for caption, rows in panels.items():
             columns = list(dict.fromkeys(column for row in rows.values() for column in row))
