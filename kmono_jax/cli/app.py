@@ -1,23 +1,17 @@
 """The list of commands."""
 
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 from kmono_jax import __version__
+from kmono_jax.cli.fit import fit
 from kmono_jax.cli.guard import guarded
-
-# command: the module that holds the function of that name
-COMMANDS = {
-    "richness": "richness",
-    "test": "monotonicity",
-    "fit": "fit",
-    "power": "power",
-    "plan": "plan",
-    "reproduce": "reproduce",
-}
+from kmono_jax.cli.monotonicity import test
+from kmono_jax.cli.plan import plan
+from kmono_jax.cli.power import power
+from kmono_jax.cli.reproduce import reproduce
+from kmono_jax.cli.richness import richness
 
 app = typer.Typer(
     add_completion=False,
@@ -46,6 +40,5 @@ def kmono(
     """
 
 
-for _name, _module in COMMANDS.items():
-    if find_spec(f"kmono_jax.cli.{_module}"):
-        app.command(_name)(guarded(getattr(import_module(f"kmono_jax.cli.{_module}"), _name)))
+for command in (richness, test, fit, power, plan, reproduce):
+    app.command()(guarded(command))

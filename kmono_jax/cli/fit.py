@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _ROWS_SHOWN = 30
 _FIELDS = ("k", "converged", "gap", "unseen", "lumped", "knots", "knot_weights", "counts", "pmf")
+_CELL_FIELDS = ("value", "or_more", "count", "fitted_count", "pmf", "knot_weight")
 
 
 @with_source
@@ -64,7 +65,7 @@ def fit(
     if output:
         options = {"k": k, "normalize": normalize} | source.options
         options |= given(start=start, lump_from=lump_from, counts=counts)
-        write_results(output, "fit", options, list(_flat(records)), results=records, source=source.file)
+        write_results(output, "fit", options, _flat(records), results=records, source=source.file)
     if plot:
         write_figure(plot, _figure({name: fits[id(x)] for name, x in data.samples.items() if id(x) in fits}))
     if as_json:
@@ -131,9 +132,9 @@ def _flat(records: list[Record]) -> Iterator[Record]:
     """One row for each sample and cell."""
     for record in records:
         own = {name: record[name] for name in ("k", "converged", "gap", "unseen")}
-        notes = {"warnings": " ".join(record["warnings"]), "read_as": record["read_as"]}
-        for cell in _cells(record) if record["size"] else [{}]:
-            yield {"sample": record["sample"], **cell, **own, **notes}
+        own["warnings"] = " ".join(record["warnings"])
+        for cell in _cells(record) if record["size"] else [dict.fromkeys(_CELL_FIELDS)]:
+            yield {"sample": record["sample"], **cell, **own}
 
 
 def _report_one(record: Record, normalize: bool) -> None:
@@ -145,9 +146,12 @@ def _report_one(record: Record, normalize: bool) -> None:
     )
     if record["unseen"] is not None:
         total = record["unseen"] + record["size"]
-        say(f"Extrapolated to the value 0, it gives {record['unseen']:,.0f} unseen classes, or {total:,.0f} in all.")
+        say(
+            f"Extrapolated to the value 0, it gives {record['unseen']:,.0f} unseen classes, or {total:,.0f} in all; "
+            "`kmono richness` gives an interval."
+        )
     say("")
-    style = ".2f" if record["size"] > 1.5 else ".6f"
+    style = ".2f" if record["size"] >= 10 else ".4f"
     rows = (
         [
             f"{cell['value']}{'+' * cell['or_more']}",

@@ -3,17 +3,17 @@
 # ruff: noqa: PT028  (`test` is a command, not a test)
 
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from kmono_jax.cli import options as shared
 from kmono_jax.cli import terminal
+from kmono_jax.cli.monotonicity_report import decisive_test, print_tests, tests_of
 from kmono_jax.cli.options import given, window_option, with_defaults
 from kmono_jax.cli.output import check_destinations, plain, print_json, write_figure, write_results
 from kmono_jax.cli.series import Counts, Record, Series, SeriesSet, Start, read_series, warn_of
 from kmono_jax.cli.source import Source, with_source
-from kmono_jax.cli.terminal import counted, number, print_table, say
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,7 +35,7 @@ def test(
     method: shared.Method = None,
     window: Annotated[
         str | None,
-        Option(metavar="N|all", help="Test only the first N differences.", show_default=str(LONG_TAIL_WINDOW)),
+        Option(metavar="N|all", help=f"Test only the first N differences. [default: {LONG_TAIL_WINDOW}]"),
     ] = None,
     start: Start = None,
     alpha: shared.Alpha = None,
@@ -75,8 +75,7 @@ def test(
         print_json(records)
         terminal.note(data.description)
     else:
-        _report_one(records[0]) if len(records) == 1 else _report_many(records, k)
-        say("", data.description, _settings(data, records, options))
+        print_tests(data, records, options)
     warn_of(records)
 
 
@@ -100,14 +99,16 @@ def run_test(series: Series, options: Record) -> Record:
 
 
 def _test_record(series: Series, k: int, fields: Record) -> Record:
-    """A test that failed has no decision, and one with no row has no worst cell."""
-    record = {"k": k, **plain(fields)}
-    if series.cells - 1 < (k if series.lumped else 1):
-        from kmono_jax.inference.validation import warn
+    """A test that failed has no decision, and one with no difference to read has no worst cell."""
+    from kmono_jax.inference.validation import warn
 
-        warn("There are too few cells to test every order; where none can be tested, the p-value is 1.")
-        record["worst_cell"] = None
-    return record | ({"reject": None, "worst_cell": None} if record["pvalue"] is None else {})
+    record = {"k": k, **plain(fields)}
+    if record["pvalue"] is None:
+        return record | {"reject": None, "worst_cell": None}
+    if record["pvalue"] == 1 and series.cells - 1 <= (k if series.lumped else 0):
+        warn("An order that the data have too few cells to test gets a p-value of 1, which is no evidence for it.")
+        return record | {"worst_cell": None}
+    return record
 
 
 def _completed(options: Record) -> Record:
@@ -120,85 +121,15 @@ def _completed(options: Record) -> Record:
     return with_defaults(estimate_degree, options, "k_max", *names)
 
 
-def _tests(record: Record) -> list[Record]:
-    return (record["tests"] or []) if "tests" in record else [record]
-
-
 def _flat(records: list[Record]) -> list[Record]:
     """One row for each sample and order."""
     rows = []
     for record in records:
         own = {name: value for name, value in record.items() if name not in ("tests", "warnings", "read_as")}
         notes = {"warnings": " ".join(record["warnings"]), "read_as": record["read_as"]}
-        for one in _tests(record) or [{}]:
+        for one in tests_of(record) or [{}]:
             rows.append(own | {name: one.get(name) for name in ("k", *_TEST_FIELDS)} | notes)
     return rows
-
-
-def _shape(k: int) -> str:
-    return f"{k}-monotonicity" + {1: " (a decreasing shape)", 2: " (a convex shape)"}.get(k, "")
-
-
-def _verdict(one: Record) -> str:
-    return "failed" if one["reject"] is None else "rejected" if one["reject"] else "not rejected"
-
-
-def _headline(record: Record) -> str:
-    decisive = _decisive(record)
-    evidence = f"with p-value {terminal.pvalue(decisive['pvalue'])}, on {counted(record['size'], 'observation')}"
-    if decisive["reject"] is None:
-        return f"No answer: the test of order {decisive['k']} failed."
-    if "tests" not in record:
-        return f"{_shape(decisive['k'])} is {_verdict(decisive)} {evidence}."
-    if decisive["reject"]:
-        return f"Degree {record['degree']}: {_shape(decisive['k'])} is rejected {evidence}."
-    return (
-        f"Degree {record['degree']} or more: no order up to {record['degree']} is rejected, "
-        f"on {counted(record['size'], 'observation')}."
-    )
-
-
-def _report_one(record: Record) -> None:
-    say(_headline(record), "")
-    rows = (
-        [
-            one["k"],
-            *(number(one[name], ".4g") for name in ("statistic", "critical_value")),
-            terminal.pvalue(one["pvalue"]),
-            number(one["pvalue_error"], ".1g"),
-            None if one["worst_cell"] is None else one["worst_cell"] + record["start"],
-            _verdict(one),
-        ]
-        for one in _tests(record)
-    )
-    print_table(["k", "statistic", "critical value", "p-value", "its error", "worst at value", ""], rows, left=[""])
-
-
-def _report_many(records: list[Record], k: int | None) -> None:
-    samples = counted(len(records), "sample")
-    if k is None:
-        degrees = [record["degree"] for record in records]
-        tally = [f"{degree} in {degrees.count(degree):,}" for degree in sorted(set(degrees) - {None})]
-        tally += [f"unknown in {degrees.count(None):,}"] * (None in degrees)
-        say(f"Of {samples}, the degree is {', '.join(tally)}.", "")
-    else:
-        rejected = sum(bool(record["reject"]) for record in records)
-        say(f"{_shape(k)} is rejected in {rejected:,} of {samples}.", "")
-    orders = [one["k"] for one in _tests(next(record for record in records if record["size"]))]
-
-    def row(record: Record) -> list[Any]:
-        pvalues = [terminal.pvalue(one["pvalue"]) for one in _tests(record)] or [None] * len(orders)
-        return [record["sample"], record["size"], record["degree"] if k is None else _verdict(record), *pvalues]
-
-    header = ["sample", "observations", "degree" if k is None else "", *(f"p (k = {order})" for order in orders)]
-    print_table(header, map(row, records), left=["sample", ""])
-
-
-def _settings(data: SeriesSet, records: list[Record], options: Record) -> str:
-    window = max((record["window"] or 0 for record in records), default=0)
-    rows = max(series.cells - 1 for series in data.samples.values() if isinstance(series, Series))
-    tested = f"the first {window:,} differences, of {rows:,} (see --window)" if 0 < window < rows else "all differences"
-    return f"Settings: {terminal.method_name(options['method'])} test of {tested} at level {options['alpha']:g}."
 
 
 def _figure(data: SeriesSet, records: list[Record], options: Record) -> "Figure":
@@ -206,9 +137,9 @@ def _figure(data: SeriesSet, records: list[Record], options: Record) -> "Figure"
     from kmono_jax import plot
     from kmono_jax.plot.canvas import name_panel, panels
 
-    shown = [(record, one) for record in records if record["size"] for one in _tests(record)]
+    shown = [(record, one) for record in records if record["size"] for one in tests_of(record)]
     if len(records) > 1:
-        shown = [(record, _decisive(record)) for record in records if record["size"]]
+        shown = [(record, decisive_test(record)) for record in records if record["size"]]
     figure, axes = panels(len(shown))
     settings = {name: options[name] for name in ("alpha", "seed")}
     for ax, (record, one) in zip(axes, shown, strict=True):
@@ -219,9 +150,3 @@ def _figure(data: SeriesSet, records: list[Record], options: Record) -> "Figure"
         if len(records) > 1:
             name_panel(ax, record["sample"])
     return figure
-
-
-def _decisive(record: Record) -> Record:
-    """The first test that did not pass, or else the last."""
-    tests = _tests(record)
-    return next((one for one in tests if one["reject"] is not False), tests[-1])

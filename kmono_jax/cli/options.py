@@ -11,9 +11,9 @@ _T = TypeVar("_T")
 METHODS = "p1, p2, p1boot, p2boot, cone or combined"
 
 Method = Annotated[str | None, Option(metavar="NAME", help=f"The test: {METHODS}.")]
-Alpha = Annotated[float | None, Option(metavar="LEVEL", help="The level of the tests.", show_default="0.05")]
-Seed = Annotated[int | None, Option(metavar="N", help="The seed of all random draws.", show_default="0")]
-KMax = Annotated[int | None, Option(metavar="K", help="The highest order tried.", show_default="6")]
+Alpha = Annotated[float | None, Option(metavar="LEVEL", help="The level of the tests. [default: 0.05]")]
+Seed = Annotated[int | None, Option(metavar="N", help="The seed of all random draws. [default: 0]")]
+KMax = Annotated[int | None, Option(metavar="K", help="The highest order tried. [default: 6]")]
 Draws = Annotated[int | None, Option(metavar="N", help="Monte Carlo draws, or bootstrap resamples, for each test.")]
 Window = Annotated[str | None, Option(metavar="N|all", help="Test only the first N differences.")]
 Calibration = Annotated[str | None, Option(metavar="NAME", help="tuned, or plain Gaussian draws, for p1 and p2.")]
@@ -53,6 +53,8 @@ def listed(texts: list[str] | None, flag: str, convert: Callable[[str], _T]) -> 
         return None
     items: list[_T] = []
     for text in " ".join(texts).replace(",", " ").split():
+        if text.startswith("00"):
+            raise ValueError(f"{flag} takes commas between its values, so write 1,000 as 1000.")
         first, dots, last = text.partition("..")
         try:
             span = range(int(first), int(last) + 1) if dots else None

@@ -6,6 +6,7 @@ import json
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -27,7 +28,7 @@ def check_destinations(
     output: Path | None, plot: Path | None = None, *, keep: Iterable[str | Path | None] = ()
 ) -> None:
     """Refuse, before the work, a file that cannot be written or that is one of those to `keep`."""
-    kept = [Path(path) for path in keep if path is not None]
+    kept = [Path("/dev/stdin" if path == "-" else os.path.expanduser(path)) for path in keep if path is not None]
     for flag, path, suffixes in (("--output", output, TABLE_SUFFIXES), ("--plot", plot, FIGURE_SUFFIXES)):
         if path is not None and (fault := _fault(path, suffixes, kept)):
             raise ValueError(f"{flag} {path}: {fault}.")
@@ -38,7 +39,7 @@ def print_json(value: Any) -> None:
 
 
 def write_results(
-    path: Path, command: str, options: Row, rows: Sequence[Row], *, results: Any = None, source: str | None = None
+    path: Path, command: str, options: Row, rows: Iterable[Row], *, results: Any = None, source: str | None = None
 ) -> None:
     """A CSV file takes the flat `rows`, and a JSON file the fuller `results` if there are any.
 
@@ -49,11 +50,13 @@ def write_results(
     made = {"format_version": FORMAT_VERSION, "kmono_version": __version__, "command": command, "input": source}
     made |= {"seed": options.get("seed"), "options": {key: options[key] for key in options if key != "seed"}}
     if path.suffix.lower() == ".json":
-        text = _json({"format": FORMAT, **made, "results": rows if results is None else results}) + "\n"
+        content: str | bytes = (
+            _json({"format": FORMAT, **made, "results": list(rows) if results is None else results}) + "\n"
+        )
     else:
         made["options"] = _json(made["options"], indent=None)
-        text = _csv([{**row, **made} for row in rows])
-    write_atomically(path, text)
+        content = _csv(rows, made)
+    write_atomically(path, content)
     terminal.note(f"Wrote {path}")
 
 
@@ -85,13 +88,18 @@ def _json(value: Any, indent: int | None = 2) -> str:
     return json.dumps(plain(value), indent=indent, allow_nan=False)
 
 
-def _csv(rows: Sequence[Row]) -> bytes:
+def _csv(rows: Iterable[Row], made: Row) -> bytes:
+    """Every row repeats `made`, as no comment line suits all readers. The rows of a stream must share their keys."""
+    stream = iter(rows)
+    known = rows if isinstance(rows, Sequence) else list(islice(stream, 1))
     text = io.StringIO()
-    writer = csv.DictWriter(text, list(dict.fromkeys(name for row in rows for name in row)))
+    writer = csv.DictWriter(text, list(dict.fromkeys(chain(*known, made))))
     writer.writeheader()
-    writer.writerows({name: _inert(plain(cell)) for name, cell in row.items()} for row in rows)
+    for row in rows if known is rows else chain(known, stream):
+        writer.writerow({name: _inert(plain(cell)) for name, cell in {**made, **row}.items()})
     # Without the byte-order mark, Excel reads other alphabets in a legacy code page.
-    return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig", "backslashreplace")
+    content = text.getvalue()
+    return content.encode("ascii" if content.isascii() else "utf-8-sig", "backslashreplace")
 
 
 def _inert(cell: Any) -> Any:

@@ -25,11 +25,11 @@ def power(
     model: Annotated[list[str] | None, Option(metavar="NAME", help="A model; may be repeated.")] = None,
     pmf: Annotated[list[str] | None, Option(metavar="P,P,...", help="A model given by its probabilities.")] = None,
     size: Annotated[
-        list[str] | None, Option("--size", "--sizes", metavar="N,...", help="Sample sizes.", show_default="1000")
+        list[str] | None, Option("--size", "--sizes", metavar="N,...", help="Sample sizes. [default: 1000]")
     ] = None,
     k: Annotated[
         list[str] | None,
-        Option("-k", "--k", "--ks", metavar="K,...", help="Orders, as 2,3 or 1..6.", show_default="1,2"),
+        Option("-k", "--k", "--ks", metavar="K,...", help="Orders, as 2,3 or 1..6. [default: 1,2]"),
     ] = None,
     method: Annotated[
         list[str] | None, Option("--method", "--methods", metavar="NAME,...", help=f"Tests: {shared.METHODS}.")
@@ -41,14 +41,14 @@ def power(
     seed: shared.Seed = None,
     replicates: Annotated[
         str | None,
-        Option(metavar="N", help="Data sets for each model and size. More extends a study.", show_default="10000"),
+        Option(metavar="N", help="Data sets for each model and size. More extends a study. [default: 10000]"),
     ] = None,
     precision: Annotated[
         float | None, Option(metavar="ERROR", help="Stop each model and size at this standard error.")
     ] = None,
     checkpoint: Annotated[
         Path | None,
-        Option(metavar="FILE", help="Keep the work here, and resume it.", show_default="STUDY.checkpoint.json"),
+        Option(metavar="FILE", help="Keep the work here, and resume it. [default: STUDY.checkpoint.json]"),
     ] = None,
     no_checkpoint: Annotated[bool, Option("--no-checkpoint", help="Neither read nor write a checkpoint.")] = False,
     scheduler: shared.Scheduler = None,

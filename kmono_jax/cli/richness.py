@@ -31,11 +31,11 @@ def richness(
     estimator: Annotated[str | None, Option(metavar="NAME", help="empirical, or least_squares.")] = None,
     method: Method = None,
     window: Annotated[
-        str | None, Option(metavar="N|all", help="Test only the first N abundances.", show_default="20")
+        str | None, Option(metavar="N|all", help="Test only the first N abundances. [default: 20]")
     ] = None,
     alpha: Alpha = None,
     confidence: Annotated[
-        float | None, Option(metavar="LEVEL", help="That of the interval and the lower bound.", show_default="0.95")
+        float | None, Option(metavar="LEVEL", help="That of the interval and the lower bound. [default: 0.95]")
     ] = None,
     bootstrap: Annotated[int | None, Option(metavar="N", help="Also resample each sample N times.")] = None,
     seed: Seed = None,

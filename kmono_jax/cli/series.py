@@ -20,7 +20,7 @@ Counts = Annotated[
 ]
 Start = Annotated[
     int | None,
-    Option(metavar="VALUE", min=0, help="The value in cell 0.", show_default="0 if the data have it, else 1"),
+    Option(metavar="VALUE", min=0, help="The value in cell 0. [default: 0 if the data have it, else 1]"),
 ]
 Record = dict[str, Any]
 
@@ -70,7 +70,7 @@ class SeriesSet:
 
         Samples are taken one by one, so each has the result that it has alone.
         """
-        records, failures = [], []
+        records, failures = [], {}
         for name, series in self.samples.items():
             with warnings.catch_warnings(record=True) as caught:
                 try:
@@ -78,13 +78,14 @@ class SeriesSet:
                         raise ValueError(series)
                     found, notes = {"start": series.start, "size": series.size, **analysis(series)}, series.warnings
                 except ValueError as error:
-                    failures.append(f"Sample {name!r}: {error}" if len(self.samples) > 1 else str(error))
+                    failures[name] = str(error)
                     found, notes = {"start": None, "size": None, **blank}, (str(error),)
             messages = [str(warning.message) for warning in caught]
             messages = [*dict.fromkeys(message for message in messages if not forgive(message)), *notes]
             records.append({"sample": name, **found, "warnings": messages, "read_as": self.description})
         if len(failures) == len(records):
-            raise ValueError(failures[0])
+            name, reason = next(iter(failures.items()))
+            raise ValueError(reason if len(set(failures.values())) == 1 else f"Sample {name!r}: {reason}")
         return records
 
     def check_panels(self, plot: Path | None) -> None:

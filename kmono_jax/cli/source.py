@@ -79,6 +79,8 @@ class Source:
             if name not in outcomes:
                 near = difflib.get_close_matches(name, samples.names, 5) or samples.names[:5]
                 raise ValueError(f"{self.file} has no sample {name!r}; its names include {', '.join(map(repr, near))}.")
+        if all(name in samples.problems for name in self.sample):
+            raise ValueError(f"{self.file}: {samples.problems[self.sample[0]]}")
         return type(samples)({name: outcomes[name] for name in self.sample}, description=samples.description)
 
 
