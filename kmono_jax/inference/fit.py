@@ -9,11 +9,20 @@ from numpy.typing import NDArray
 
 from kmono_jax.inference.datasets import Datasets, Group, as_datasets
 from kmono_jax.inference.execution import pad_cells
-from kmono_jax.inference.fit_groups import LARGE_BATCH, MAX_CELLS, MAX_KNOTS, Options, fit_exactly, fit_roughly, widened
+from kmono_jax.inference.fit_groups import (
+    LARGE_BATCH,
+    MAX_CELLS,
+    MAX_KNOTS,
+    Fits,
+    Options,
+    fit_exactly,
+    fit_roughly,
+    widened,
+)
 from kmono_jax.inference.fit_result import FitResult
 from kmono_jax.inference.validation import KMonoWarning, check_integer, check_non_negative, check_order
 from kmono_jax.kernels.hypothesis import UNLIMITED
-from kmono_jax.kernels.least_squares.fit import GRADIENT_STEPS, Fit
+from kmono_jax.kernels.least_squares.fit import GRADIENT_STEPS
 from kmono_jax.kernels.status import Status
 
 __all__ = ["FitResult", "fit_monotone"]
@@ -99,9 +108,9 @@ def _split_lumped(group: Group) -> Iterator[Group]:
         yield Group(group.places[rows], counts, group.lumped[rows])
 
 
-def _result(data: Datasets, fits: list[Fit], k: int, given_cells: int) -> FitResult:
+def _result(data: Datasets, fits: list[Fits], k: int, given_cells: int) -> FitResult:
     slots = max(fit.knots.shape[1] for fit in fits)
-    parts = [widened(fit, slots)[1:] for fit in fits]
+    parts = [widened(fit, slots) for fit in fits]
     knots, weights, gap, steps, status = (data.gather(list(leaves))[()] for leaves in zip(*parts, strict=True))
     lumped = data.gather([group.lumped for group in data.groups])
     supports = np.maximum(data.gather([group.supports for group in data.groups]), given_cells)

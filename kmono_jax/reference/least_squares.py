@@ -1,4 +1,8 @@
-"""Constrained least squares with a dense basis and SciPy's solvers."""
+"""Constrained least squares with a dense basis and SciPy's solvers, and its certificate in exact arithmetic."""
+
+import math
+from fractions import Fraction
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,12 +16,33 @@ def spline_basis(k: int, size: int) -> NDArray[np.float64]:
     return np.where(cell <= knot, comb(k - 1 + knot - cell, k - 1), 0) / comb(k + knot, k)
 
 
-def shortfall(fit: ArrayLike, target: ArrayLike, k: int, size: int, *, normalize: bool = True) -> float:
-    """The largest beta - <Q_l, fit - target> over the knots l below `size`. The optimum has none."""
-    p, f = (np.pad(np.asarray(values, float), (0, size - np.size(values))) for values in (fit, target))
-    beta = p @ (p - f)
-    products = spline_basis(k, size).T @ (p - f)
-    return float(np.max(beta - products) if normalize else max(np.max(-products), abs(beta)))
+def exact_gap(counts: ArrayLike, k: int, knots: ArrayLike, weights: ArrayLike, size: int) -> float:
+    """A bound on the excess loss of a mixture of splines over the best pmf, computed in integers.
+
+    With r = p - f, it is twice the largest <p, r> - <Q_l, r>. For the knots from `size` on, the splines of
+    lower order that end at size - 1 stand in, so a larger `size` can only tighten it.
+
+    >>> exact_gap([2, 3, 1], 1, [1, 2], [0.5, 0.5], 4) < 1e-30
+    True
+    """
+    p = [0] * size
+    for knot, weight in zip(np.asarray(knots).tolist(), np.asarray(weights).tolist(), strict=True):
+        p[knot] = int(Fraction(weight) * 2**400 / math.comb(k + knot, k))
+    for _ in range(k):
+        p = list(accumulate(reversed(p)))[::-1]
+    whole = [int(count) for count in np.pad(np.asarray(counts), (0, size - np.size(counts)))]
+    mass, total = sum(p), sum(whole)
+    sums = [cell * total - count * mass for cell, count in zip(p, whole, strict=True)]
+    beta = sum(map(int.__mul__, p, sums))
+
+    def shortfall(product: int, scale: int) -> float:
+        return (beta * scale - product * mass) / (scale * mass * mass * total)
+
+    worst = shortfall(0, 1)
+    for order in range(1, k + 1):
+        sums = list(accumulate(sums))
+        worst = max(worst, shortfall(sums[-1], math.comb(order + size - 1, order)))
+    return 2 * max(worst, *(shortfall(product, math.comb(k + knot, k)) for knot, product in enumerate(sums)))
 
 
 def fit_monotone(

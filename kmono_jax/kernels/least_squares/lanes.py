@@ -42,7 +42,7 @@ def in_lanes(
         indices(batch), mode="drop"
     )
     # Under jit each is traced once, for its shapes and for the loop.
-    load = jax.jit(lambda rows: jax.vmap(begin)(jax.tree.map(lambda leaf: leaf.at[rows].get(mode="clip"), problems)))
+    load = jax.jit(lambda rows: jax.vmap(begin)(jax.tree.map(lambda x: jnp.take(x, rows, 0, mode="clip"), problems)))
     advance_all = jax.jit(jax.vmap(advance))
 
     def turn(pool: _Pool) -> _Pool:
