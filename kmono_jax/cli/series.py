@@ -84,6 +84,8 @@ class SeriesSet:
             messages = [*dict.fromkeys(message for message in messages if not forgive(message)), *notes]
             records.append({"sample": name, **found, "warnings": messages, "read_as": self.description})
         if len(failures) == len(records):
+            # A bad option fails every readable sample alike, and is the fault of none.
+            failures = {name: x for name, x in failures.items() if isinstance(self.samples[name], Series)} or failures
             name, reason = next(iter(failures.items()))
             raise ValueError(reason if len(set(failures.values())) == 1 else f"Sample {name!r}: {reason}")
         return records

@@ -5,14 +5,12 @@ import re
 import shutil
 import sys
 import textwrap
-import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TextIO
 
 MISSING = "-"
 _MOST_WARNINGS = 12
-_REORDERING = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
 
 # The library names an option for both kinds of user, as in `lumped=True (--lumped)`.
 _BOTH_SPELLINGS = re.compile(r"""\b\w+=(?:"[^"]*"|\w+) \((--[^()]+)\)""")
@@ -68,6 +66,8 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], *, left
     """Aligned columns, never cut or wrapped. Those named in `left` hold text, and the others numbers."""
     from rich.cells import cell_len
 
+    from kmono_jax.data.display import visible
+
     lines = [[visible(MISSING if cell is None else str(cell)) for cell in row] for row in (header, *rows)]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
@@ -95,15 +95,10 @@ def counted(count: int, noun: str) -> str:
 
 
 def _write(text: str, stream: TextIO) -> None:
+    from kmono_jax.data.display import visible
+
     text = visible(text)
     if stream.isatty():
         width = min(shutil.get_terminal_size().columns, 120)
         text = textwrap.fill(text, width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
     print(text, file=stream)
-
-
-def visible(text: str) -> str:
-    """Control characters as escapes, so that a name cannot move the cursor or start a line."""
-    return "".join(
-        ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") or c in _REORDERING else c for c in text
-    )

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from kmono_jax.cli.terminal import visible
+from kmono_jax.data.display import visible
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLORS = BLUE, RED, GREEN, ORANGE, PURPLE, SKY, BLACK = (
