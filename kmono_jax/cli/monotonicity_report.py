@@ -50,7 +50,7 @@ def _report_many(records: list[Record], k: int | None) -> None:
     orders = [one["k"] for one in tests_of(next(record for record in records if record["size"]))]
 
     def row(record: Record) -> list[Any]:
-        pvalues = [terminal.pvalue(one["pvalue"]) for one in tests_of(record)] or [None] * len(orders)
+        pvalues = [terminal.pvalue(one["pvalue"]) for one in tests_of(record)] or [terminal.MISSING] * len(orders)
         return [record["sample"], record["size"], _degree(record) if k is None else _verdict(record), *pvalues]
 
     header = ["sample", "observations", "degree" if k is None else "", *(f"p (k = {order})" for order in orders)]

@@ -93,7 +93,7 @@ def power(
         options = result.specification.to_dict()
         if output.suffix.lower() == ".csv":  # which would repeat every model's probabilities in every row
             options["models"] = result.models
-        write_results(output, "power", options, rows_of(result.columns()), source=file and str(file))
+        write_results(output, "power", options, rows_of(result.columns()), source=str(file) if file else None)
     if plot:
         from kmono_jax import plot as figures
 

@@ -74,7 +74,7 @@ class Source:
     def _chosen(self, samples: "Samples") -> "Samples":
         if not self.sample:
             return samples
-        outcomes = {**samples, **samples.problems}
+        outcomes: dict[str, Any] = {**samples, **samples.problems}
         for name in self.sample:
             if name not in outcomes:
                 near = difflib.get_close_matches(name, samples.names, 5) or samples.names[:5]

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from kmono_jax.data import Abundances
 from kmono_jax.inference.diagnostics import cell_before, standardized_differences
@@ -38,6 +39,7 @@ def fit(
     'The nearest 2-monotone fit'
     """
     start, cells = _start(counts, start), check_integer(cells, "cells")
+    seen: NDArray[Any]
     if isinstance(counts, Abundances):
         size, support, seen = counts.observed, counts.largest, counts.cells(cells + 1)[:cells]
         lumped = lumped or counts.lumped_at is not None
@@ -108,11 +110,11 @@ def differences(
     top = min(max(scores.max(), 1), -2 * bottom)
     heights, colors = np.minimum(scores, top), np.where(scores <= np.maximum(by_p1, p2.critical_value), RED, BLUE)
     ax.axhline(0, color=PALE, linewidth=1)
-    ax.vlines(values, 0, heights, colors=colors, linewidth=1)
+    ax.vlines(values, 0, heights, colors=colors.tolist(), linewidth=1)
     area, cut = 24 if len(rows) < 40 else 8, scores > top
     ax.scatter(values[~cut], heights[~cut], area, colors[~cut], zorder=3)
     if cut.any():
-        ax.scatter(values[cut], heights[cut], 1.5 * area, BLUE, "^", zorder=3, label="off the scale")
+        ax.scatter(values[cut], heights[cut], 1.5 * area, BLUE, marker="^", zorder=3, label="off the scale")
     ax.axhline(p2.critical_value, color=GREEN, linestyle="--", label=f"P2's threshold at {alpha:g}")
     ax.hlines(by_p1, values - 0.45, values + 0.45, colors=ORANGE, linewidth=2, label="P1's threshold")
     ax.set_ylim(bottom - 0.22 * (top - bottom), top + 0.06 * (top - bottom))

@@ -25,7 +25,7 @@ def richness(result: RichnessResult | Mapping[str, RichnessResult], *, ax: Axes 
         raise ValueError(f"result must come from estimate_richness; got a {type(result).__name__}.")
     if len(results) == 1:
         figure, ax = canvas(ax)
-        _against_k(*results.values(), ax=ax)
+        _against_k(next(iter(results.values())), ax)
     else:
         figure, ax = canvas(ax, size=(7.5, 1.8 + 0.2 * len(results) if len(results) <= _MOST_NAMED else 8))
         _by_sample(results, ax)

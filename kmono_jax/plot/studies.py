@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from kmono_jax.inference.validation import check_choice
 from kmono_jax.plot.canvas import COLORS, GREY, canvas, grouped_digits, label, name_rows, panels, set_title
 
-_LINES = ("o-", "s--", "^:", "D-.", "v-", "P--")
+_MARKERS, _LINES = "os^DvP", ("-", "--", ":", "-.")
 _MOST_WRITTEN = 600
 _BARS = "bars: 2 standard errors"
 
@@ -79,7 +79,7 @@ def richness_errors(study: Any, *, model: str | None = None, ax: Axes | None = N
     for place, ax in shown.items():
         for i, size in enumerate(study.sizes):
             rows = np.arange(len(names)) + 0.6 * ((i + 0.5) / len(study.sizes) - 0.5)
-            style = {"fmt": _LINES[i % len(_LINES)][0], "color": COLORS[i % len(COLORS)], "markersize": 4}
+            style = _style(i, i) | {"linestyle": ""}
             ax.errorbar(rmse[place, i], rows, xerr=2 * errors[place, i], label=f"N = {size:,}", **style)
         name_rows(ax, names)
         ax.set_xlabel("root mean squared error, % of N")
@@ -118,8 +118,12 @@ def _model_panels(
 
 def _curve(ax: Axes, x: Sequence[int], rate: Any, error: Any, name: str, *, color: int, line: int) -> None:
     order = np.argsort(x)
-    style = {"fmt": _LINES[line % len(_LINES)], "color": COLORS[color % len(COLORS)], "markersize": 4, "capsize": 2}
-    ax.errorbar(np.array(x)[order], rate[order], 2 * error[order], label=name, **style)
+    ax.errorbar(np.array(x)[order], rate[order], 2 * error[order], label=name, **_style(color, line))
+
+
+def _style(color: int, line: int) -> dict[str, Any]:
+    shape = {"marker": _MARKERS[line % len(_MARKERS)], "linestyle": _LINES[line % len(_LINES)]}
+    return {**shape, "color": COLORS[color % len(COLORS)], "markersize": 4, "capsize": 2}
 
 
 def _size_axis(ax: Axes, sizes: Sequence[int], name: str) -> None:

@@ -14,6 +14,8 @@ from kmono_jax.study.power import PowerSpecification
 from kmono_jax.study.richness import RichnessSpecification
 from kmono_jax.study.specification import Tally
 
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
 NAMES = [r"_$\frac{$", "a\nb"]
 MODELS = dict.fromkeys(NAMES, (0.5, 0.3, 0.2))
 
