@@ -11,9 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks.harness import print_table
 from benchmarks.least_squares import K, draw, spline2_model
-from kmono_jax.kernels.least_squares import finish, fit_batch, fit_by_gradient
+from kmono_jax.kernels.least_squares import finish, fit_by_gradient
 from kmono_jax.kernels.least_squares.basis import Basis
 from kmono_jax.kernels.least_squares.fit import GRADIENT_STEPS
 from kmono_jax.kernels.least_squares.gradient import peaks, projected_gradient
@@ -41,7 +40,7 @@ def finish_path(target: jax.Array) -> jax.Array:
 
 def figure(target: np.ndarray) -> Figure:
     optimum = reference.fit_monotone(target, K, CELLS)
-    steps = np.unique(np.append(np.geomspace(1, 1e5, 80).round(), GRADIENT_STEPS)).astype(int)
+    steps = np.unique(np.append(np.geomspace(1, 3e4, 60).round(), GRADIENT_STEPS)).astype(int)
     descend = jax.jit(partial(fit_by_gradient, k=K))
     alone = np.array([np.abs(descend(target, steps=n).pmf - optimum).max() for n in steps])
     finished = np.abs(np.asarray(finish_path(target)) - optimum).max(axis=1)
@@ -54,7 +53,7 @@ def figure(target: np.ndarray) -> Figure:
     axes.loglog(GRADIENT_STEPS + np.arange(len(finished)), np.maximum(finished, FLOOR), ".-", label=label)
     axes.set(xlabel="steps", ylabel="largest error in a cell", title="spline2, h = 3, d = 5000, k = 4")
     axes.grid(alpha=0.3)
-    axes.legend(loc="lower right")
+    axes.legend(loc="upper right")
     return drawing
 
 
@@ -62,14 +61,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("path")
     path = parser.parse_args().path
-    counts = draw(spline2_model(3), 5000, 200).astype(float)
+    counts = draw(spline2_model(3), 5000, 1).astype(float)
     with jax.enable_x64(True):
         figure(np.pad(counts[0], (0, CELLS - counts.shape[1])) / counts[0].sum()).savefig(path, dpi=130)
-        fits = {n: jax.jit(partial(fit_batch, k=K, gradient_steps=n))(counts) for n in (0, GRADIENT_STEPS)}
-        print_table(
-            ["gradient steps", "mean steps of the finish"],
-            ((n, f"{np.mean(fit.steps):.1f}") for n, fit in fits.items()),
-        )
 
 
 if __name__ == "__main__":

@@ -48,7 +48,7 @@ def fit_monotone(
         lumped: Whether the last cell means "this value or more". It is then compared with the whole tail of
             p. `Abundances` know this themselves.
         gradient_steps: Steps of projected gradient. By default 20; none in a batch of 1,024 or more, where
-            they cost more than they save; and 10,000 without the finish.
+            the finish alone is faster; and 10,000 without the finish.
         finish: False stops after the gradient steps, which seldom reach the optimum.
 
     >>> fit = fit_monotone([176, 202, 78, 35, 8, 1], 2)

@@ -60,7 +60,7 @@ class Basis:
 
     def mix(self, weights: Float[Array, " cells"], edge: Float[Array, " k_max"]) -> Float[Array, " cells"]:
         """The mixture of the splines, and of those at the edge: the transpose of `correlate`."""
-        return jax.vjp(self.correlate, jnp.zeros_like(weights))[1]((weights, edge))[0]
+        return jax.vjp(self.correlate, weights)[1]((weights, edge))[0]
 
     def _running(self, local: Float[Array, "k_max blocks"]) -> Float[Array, "k_max blocks+1"]:
         """The cumulative sums of each order before each block, from each block's own."""

@@ -94,7 +94,7 @@ def fit_batch(
     counts = as_float(counts)
     basis, valid_order = _basis(counts, k, k_max)
     problems, valid = jax.vmap(lambda row, cell: _problem(basis, row, normalize, cell))(counts, lumped_at)
-    lanes = min(max(NUMBERS_IN_LANES // (_slots(basis, slots) ** 2 + 4 * basis.cells), 1), 256)
+    lanes = min(max(NUMBERS_IN_LANES // (_slots(basis, slots) ** 2 + 4 * basis.cells), 1), 128)
     begin = partial(_begin, basis, slots, gradient_steps)
     outcomes = in_lanes(begin, partial(_advance, basis), problems, valid & valid_order, lanes)
     return jax.vmap(partial(_result, counts.shape[-1]))(outcomes, valid & valid_order)
