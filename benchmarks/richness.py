@@ -175,10 +175,10 @@ def known_totals(_: int) -> None:
 
 
 def bootstrap(replicates: int) -> None:
-    """A twentieth of the replicates, as each takes 500 resamples."""
+    """A fortieth of the replicates, as each takes 500 resamples."""
 
     def row(name: str, size: int) -> list[object]:
-        tables = sample_counts(model(MAIN[name]), size, replicates=replicates // 20, seed=SEED)
+        tables = sample_counts(model(MAIN[name]), size, replicates=replicates // 40, seed=SEED)
         samples = [km.Abundances.from_frequencies(enumerate(table[1:].tolist(), 1)) for table in tables]
         results = {str(i): km.estimate_richness(sample, bootstrap=500, seed=i) for i, sample in enumerate(samples)}
         frame = RichnessResults(results).to_frame()

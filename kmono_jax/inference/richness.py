@@ -60,7 +60,7 @@ def estimate_richness(
         k_max: the highest order tried.
         estimator: "empirical" takes the frequencies as they are, and "least_squares" their k-monotone fit.
         selection: "paper" takes the last order before the first that `method` rejects. "parsimonious" stops
-            sooner if the estimate no longer rises significantly, and widens the interval to allow for that.
+            sooner, once the next order adds only noise, and widens the interval to allow for that.
         method: the test of k-monotonicity, as in `monotonicity_test`.
         window: how many of the first abundances are tested; None for all.
         alpha: the level of the tests, and of the parsimonious stop.

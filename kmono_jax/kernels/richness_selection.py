@@ -67,21 +67,23 @@ def parsimonious_degree(
     alpha: ArrayLike = 0.05,
     lumped: ArrayLike | None = None,
 ) -> Int[Array, ""]:
-    """The first k at which the step N^(k+1) - N^k is not significantly positive, and at most `degree`.
+    """The first k whose step N^(k+1) - N^k is not significantly positive, or grows; and at most `degree`.
 
-    This is Burnham and Overton's stopping rule, with a one-sided score test at level `alpha`.
+    The first is Burnham and Overton's rule, with a one-sided score test at level `alpha`. Under a monotone
+    pmf each step is at most the one before, so a step that grows is noise, which later orders would amplify.
 
     >>> int(jax.jit(parsimonious_degree, static_argnums=2)(jnp.array([142, 81, 49, 7, 3, 1]), 6, 6))
     2
     """
     counts = as_float(counts)
     weights = unseen_weights(k_max, counts.dtype)
-    step_weights, first = weights[2:] - weights[1:-1], head(counts, k_max)[None]
+    step_weights, first = jnp.diff(weights, axis=0), head(counts, k_max)[None]
     steps = jnp.sum(step_weights * first, axis=-1)
     errors = jnp.sqrt(jnp.sum(step_weights**2 * first, axis=-1))
     # The continuity correction keeps three singletons and no doubleton from passing for a trend.
     rising = steps - 1 > _normal_quantile(jnp.asarray(alpha, counts.dtype)) * errors
-    stop = jnp.min(jnp.where(rising, k_max, jnp.arange(1, k_max, dtype=jnp.int32)), initial=k_max)
+    onward = rising[1:] & (steps[1:] <= steps[:-1])
+    stop = jnp.min(jnp.where(onward, k_max, jnp.arange(1, k_max, dtype=jnp.int32)), initial=k_max)
     return jnp.minimum(jnp.minimum(stop, jnp.asarray(degree, jnp.int32)), exact_cells(lumped))
 
 

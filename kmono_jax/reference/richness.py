@@ -22,11 +22,12 @@ def fitted_estimate(observed: float, pmf: Sequence[float], k: int) -> float:
 
 
 def parsimonious_degree(counts: Sequence[float], degree: int, alpha: float = 0.05) -> int:
-    """The first order whose step to the next is not significantly positive, and at most `degree`."""
+    """The first order whose step to the next is not significantly positive, or grows; at most `degree`."""
     for k in range(1, degree):
         step = estimate(counts, k + 1) - estimate(counts, k)
         variance = sum(comb(k, h) ** 2 * _seen(counts, h + 1) for h in range(k + 1))
-        if step - 1 <= stats.norm.isf(alpha) * sqrt(variance):
+        grows = step > estimate(counts, k) - estimate(counts, k - 1)
+        if grows or step - 1 <= stats.norm.isf(alpha) * sqrt(variance):
             return k
     return degree
 

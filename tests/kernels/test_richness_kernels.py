@@ -74,6 +74,12 @@ def test_parsimonious_rule_matches_the_reference(counts, degree):
     assert sum(counts) <= result.lower <= result.lower_bound <= result.estimate < result.upper
 
 
+def test_a_step_that_grows_ends_the_climb_however_significant():
+    results = run([10_000, 3000, 4000])
+    assert np.diff(results["table"].estimate[:3]).tolist() == [7000, 8000]
+    assert results["parsimonious"].degree == 2
+
+
 def test_paper_limits_are_normal_quantiles():
     result = run([142, 81, 49, 7, 3, 1], degree=2)["paper"]
     normal = stats.norm(486, np.sqrt(6 * 142))
