@@ -56,6 +56,23 @@ def paper_example():
         yield f"{size:,}", *(f"{value:.3f}" for value in (simulated("poisson:h=6", 7, size, "p1", 100_000), *limits))
 
 
+def gaps_of_the_limit():
+    """Over the paper's alternatives, and one-knot splines whose deciding cell expects 2 to 20 observations."""
+    families = ("poisson", "spline1", "spline2", "spline3")
+    groups = {
+        "the paper's": [(f"{name}:h={h}", h + 1, d) for name in families for h in range(1, 6) for d in (1000, 5000)],
+        "sparse": [(f"spline:h={h}", h + 1, n * math.comb(15 + h, h)) for h in (1, 2, 3) for n in (2, 5, 10, 20)],
+    }
+    for group, settings in groups.items():
+        for method in ("p1", "p2"):
+            gaps = {
+                setting: asymptotic_power(*setting, method=method) - simulated(*setting, method, 20_000)
+                for setting in settings
+            }
+            worst = max(gaps, key=lambda setting: abs(gaps[setting]))
+            yield group, len(settings), method, f"{gaps[worst]:+.3f}", f"{worst[0]}, d = {worst[2]:,}"
+
+
 def main():
     print(machine(), end="\n\n")
     methods = sys.argv[1:] or ["p1", "p2", *OTHER_METHODS]
@@ -65,6 +82,7 @@ def main():
     header = "model", "k", "method", "target", "planned size", "power there", "runs", "confirmed"
     print_table([*header, "asymptotic size", "power there"], (confirm(*case) for case in cases))
     print_table(["size", "simulated power", "limit", "limit with the paper's critical value"], paper_example())
+    print_table(["models", "settings", "method", "largest gap, limit less simulation", "at"], gaps_of_the_limit())
     print(f"Theorem 2 asks for {sufficient_sizes('poisson:h=6', 7).power:,} observations.")
 
 

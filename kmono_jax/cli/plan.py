@@ -91,7 +91,8 @@ def _first_failing_order(name: str, test: Row) -> int:
     for k in range(1, MAX_ORDER + 1):
         if len(Design.of(name, k, **test).violations):
             return k
-    raise ValueError(f"{name} is k-monotone for every k up to {MAX_ORDER}, so no sample size gives a test power.")
+    where = " within the window" if test.get("window") else ""
+    raise ValueError(f"{name} is k-monotone{where} for every k up to {MAX_ORDER}, so no sample size gives power.")
 
 
 def _size_rows(
@@ -123,7 +124,7 @@ def _power_rows(
     }
     if parametric := _parametric(name, test):
         limits[_PARAMETRIC] = poisson_power(k, sizes, **parametric)
-    options = {"sizes": sizes, "ks": k, "methods": methods, "sequential": False} | test | running
+    options: Row = {"sizes": sizes, "ks": k, "methods": methods, "sequential": False} | test | running
     study = None if asymptotic else power_study(name, **options)
     for column, method in enumerate([*methods, *[_PARAMETRIC] * bool(parametric)]):
         for row, size in enumerate(sizes):

@@ -38,7 +38,7 @@ def reproduce(
 
     names = select([name for text in tables or () for name in text.split(",")])
     if show_list:
-        header = "name", "group", "title"
+        header = ["name", "group", "title"]
         terminal.print_table(header, ((name, ITEMS[name].family, ITEMS[name].title) for name in names), left=header)
         return
     count = (listed([replicates.replace(",", "")], "--replicates", whole) or [0])[-1]

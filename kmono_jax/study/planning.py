@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ from kmono_jax.inference.execution import Seed
 from kmono_jax.inference.testing import check_method, warn_if_small
 from kmono_jax.inference.validation import KMonoWarning, check_between, check_flag, check_integer, warn
 from kmono_jax.study.planning_bounds import SufficientSizes, spline_size_bound, sufficient_sizes
-from kmono_jax.study.planning_limit import MAX_PLANNED_SIZE, STANDARDIZES, Design, asymptotic_power
+from kmono_jax.study.planning_limit import MAX_PLANNED_SIZE, STANDARDIZES, Design, asymptotic_power, standardizes
 from kmono_jax.study.planning_poisson import PoissonResult, poisson_power, poisson_sample_size, poisson_test
 from kmono_jax.study.power import PowerSpecification
 from kmono_jax.study.runner import run
@@ -51,9 +52,9 @@ class SampleSize:
 
     size: int
     power: float
-    standard_error: float | None
-    replicates: int
-    failures: int
+    standard_error: float | None = None
+    replicates: int = 0
+    failures: int = 0
     asymptotic_size: int | None
     target: float
     k: int
@@ -127,30 +128,33 @@ def required_sample_size(
     check_method(method, draws, "tuned", design.alpha)
     target = check_between(power, "power", design.alpha, 1)
     _refuse_monotone(design)
-    limit = design.size(target, STANDARDIZES.get(method, True))
-    facts: dict[str, Any] = {"target": target, "k": design.k, "method": method, "alpha": design.alpha}
-    facts["asymptotic_size"] = limit if method in STANDARDIZES else None
-    if not check_flag(simulate, "simulate"):
-        if limit is None and method in STANDARDIZES:
-            raise _out_of_reach(method, target)
-        reached = float(asymptotic_power(pmf, k, limit or 1, method=method, alpha=alpha, window=window, seed=seed))
-        found = SampleSize(size=limit or 1, power=reached, standard_error=None, replicates=0, failures=0, **facts)
+    standardize = STANDARDIZES.get(method, True) if check_flag(simulate, "simulate") else standardizes(method)
+    limit = design.size(target, standardize)
+    if simulate:
+        test: dict[str, Any] = {"methods": method, "alpha": alpha, "window": window, "seed": seed, "draws": draws}
+        study = PowerSpecification(models={"pmf": design.pmf}, sizes=MAX_PLANNED_SIZE, ks=k, sequential=False, **test)
+        found = _by_simulation(study, limit or MAX_PLANNED_SIZE, target, _replicates(replicates, method, target))
     else:
-        most = _replicates(replicates, method, target)
-        options = {"ks": k, "methods": method, "alpha": alpha, "window": window, "seed": seed, "draws": draws}
-        study = PowerSpecification(models={"pmf": design.pmf}, sizes=MAX_PLANNED_SIZE, sequential=False, **options)
-        study.advise()
-        trial = search(lambda *size: _simulate(study, *size), limit or MAX_PLANNED_SIZE, target, most)
-        if trial is None:
-            raise _out_of_reach(method, target)
-        if trial.failures:
-            warn(f"{trial.failures:,} of {most:,} tests failed at the planned size; they count as not rejected.")
-        error = math.sqrt(trial.power * (1 - trial.power) / most)
-        found = SampleSize(
-            size=trial.size, power=trial.power, standard_error=error, replicates=most, failures=trial.failures, **facts
-        )
-    warn_if_small(found.size)
-    return found
+        found = {"size": limit, "power": design.power(limit, standardize)} if limit else {}
+    if not found:
+        raise _out_of_reach(method, target)
+    warn_if_small(found["size"])
+    known = limit if method in STANDARDIZES else None
+    return SampleSize(**found, asymptotic_size=known, target=target, k=design.k, method=method, alpha=design.alpha)
+
+
+def _by_simulation(study: PowerSpecification, start: int, target: float, replicates: int) -> dict[str, Any]:
+    """The simulated fields of a `SampleSize`; none if no size will do."""
+    study.advise()
+    trial = search(partial(_simulate, study), start, target, replicates)
+    if trial is None:
+        return {}
+    if trial.failures:
+        warn(f"{trial.failures:,} of {replicates:,} tests failed at the planned size; they count as not rejected.")
+    error = math.sqrt(trial.power * (1 - trial.power) / replicates)
+    return {name: getattr(trial, name) for name in ("size", "power", "replicates", "failures")} | {
+        "standard_error": error
+    }
 
 
 def search(simulate: Callable[[int, int], Trial], start: int, target: float, replicates: int) -> Trial | None:
@@ -167,10 +171,11 @@ def search(simulate: Callable[[int, int], Trial], start: int, target: float, rep
         if below and above and above.size - below.size > max(1, below.size // 1000):
             size = _between(below, above, target + error)
         elif above and (below or size == 1):
-            above = above if above.replicates == replicates else simulate(above.size, replicates)
-            if above.power >= target:
-                return above
-            below, above, size, stride = above, None, min(above.size + 1, MAX_PLANNED_SIZE), 1.01
+            # The power jumps across the target here, or is past it from the first observation on.
+            trial = above if above.replicates == replicates else simulate(above.size, replicates)
+            if trial.power >= target or trial.size == MAX_PLANNED_SIZE:
+                return trial if trial.power >= target else None
+            below, above, size, stride = trial, None, trial.size + 1, 1.01
         elif below and size == MAX_PLANNED_SIZE:
             return None
         else:

@@ -158,10 +158,15 @@ def asymptotic_power(
     0.75
     """
     design = Design.of(pmf, k, alpha, window, seed)
+    standardize, boundary = standardizes(method), None if null is None else design.on(null)
+    return each_size(size, lambda one: design.power(one, standardize, boundary))
+
+
+def standardizes(method: Any) -> bool:
+    """Whether the method tends to P2 rather than to P1."""
     if check_choice(method, "method", METHODS) not in STANDARDIZES:
-        raise ValueError(f"No asymptotic power is known for {method!r}; simulate it with power_study (kmono power).")
-    boundary = None if null is None else design.on(null)
-    return each_size(size, lambda one: design.power(one, STANDARDIZES[method], boundary))
+        raise ValueError(f"No asymptotic power is known for {method!r}; simulate it instead, or choose 'p1' or 'p2'.")
+    return STANDARDIZES[method]
 
 
 def each_size(size: ArrayLike, function: Any) -> Any:

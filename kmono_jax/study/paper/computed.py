@@ -85,7 +85,7 @@ def size_series() -> Series:
     """
     designs = [(_poisson_design(h, h + 1), _poisson_design(h + 1, h + 1)) for h in _HS.tolist()]
     sizes = {
-        "parametric": [poisson_sample_size(h + 1, power=0.95) for h in _HS],
+        "parametric": [poisson_sample_size(h + 1, power=0.95) for h in _HS.tolist()],
         "p1": [design.size(0.95, False, null) for design, null in designs],
         "p1_as_run": [design.size(0.95, False) for design, _ in designs],
     }

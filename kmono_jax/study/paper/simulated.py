@@ -68,9 +68,10 @@ class Runs:
         return Comparison(out_of * events / self.replicates, share_pvalue(events, self.replicates, printed / out_of))
 
     def _study(self, function: Any, cell: Labels, **options: Any) -> Any:
-        key = function, _name(cell), cell["size"], *options.items()
+        name = _name(cell)
+        key = function, name, cell["size"], *options.items()
         if key not in self._done:
-            models = {key[1]: model(key[1]) if function is richness_study else _short(model(key[1]))}
+            models = {name: name if function is richness_study else _short(model(name))}
             running = {"replicates": self.replicates, "seed": self.seed, "progress": False}
             self._done[key] = function(models, sizes=cell["size"], **running, **options)
         return self._done[key]
