@@ -14,7 +14,6 @@ from kmono_jax.kernels.methods import METHODS
 TESTERS = {name: kernels.method_named(name) for name in METHODS} | {
     "plain": kernels.method_named("p2", calibration="plain")
 }
-DEGREE = 2
 
 
 def decide(method, key, counts):
@@ -32,6 +31,13 @@ CALLS = {
     "multinomial": lambda key, c: kernels.multinomial(key, 100, c),
     "resample": lambda key, c: kernels.resample(key, c, jnp.max, 10),
     "estimate_degree": lambda key, c: kernels.estimate_degree(key, c, 2),
+    "fit_monotone": lambda key, c: kernels.fit_monotone(c, 2),
+    "fit_batch": lambda key, c: kernels.fit_batch(c[None], 2),
+    "fit_by_gradient": lambda key, c: kernels.fit_by_gradient(c, 2, steps=5),
+    "empirical_richness": lambda key, c: kernels.empirical_richness(c, 3),
+    "fitted_richness": lambda key, c: kernels.fitted_richness(c[0], c[None], jnp.zeros(1, int)),
+    "richness_at": lambda key, c: kernels.richness_at(c, kernels.empirical_richness(c, 3), 2),
+    "parsimonious_richness": lambda key, c: kernels.parsimonious_richness(c, kernels.empirical_richness(c, 3), 2),
     "degree_of": lambda key, c: kernels.degree_of(c.astype(jnp.int8)),
     **{
         f"monotonicity_test {n}": partial(kernels.monotonicity_test, k=2, method=m)
