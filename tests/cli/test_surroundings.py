@@ -40,6 +40,30 @@ assert not {"jax", "numpy", "matplotlib"} & set(sys.modules)
     assert "--samples-in" in printed
 
 
+def test_ctrl_c_in_a_garbage_collection_callback_still_stops_the_command():
+    script = """
+import gc, signal, time
+import kmono_jax.cli.app
+
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
+
+def callback(*_):
+    gc.callbacks.clear()
+    raise KeyboardInterrupt
+
+def app(**_):
+    gc.callbacks.append(callback)
+    gc.collect()
+    for _ in range(1000):
+        time.sleep(0.01)
+
+kmono_jax.cli.app.app = app
+kmono_jax.cli.main()
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (run.returncode, run.stderr) == (130, "")
+
+
 @pytest.mark.parametrize(
     ("command", "function"), [("richness", "estimate_richness"), ("test", "estimate_degree"), ("power", "power_study")]
 )
