@@ -39,7 +39,7 @@ class Combined:
     is the sum of its rows' probabilities, a close upper bound. Nothing is simulated, and the key is not used.
 
     >>> counts = jnp.array([400.0, 300.0, 290.0, 100.0])
-    >>> bool(Combined().test(jax.random.key(0), counts, Hypothesis.of(2, 2)).reject)
+    >>> bool(jax.jit(Combined().test)(jax.random.key(0), counts, Hypothesis.of(2, 2)).reject)
     True
     """
 

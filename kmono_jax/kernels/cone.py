@@ -59,7 +59,7 @@ class Cone:
     arXiv 1907.06317). Nothing is simulated, and the key is not used.
 
     >>> counts = jnp.array([400.0, 300.0, 290.0, 100.0])
-    >>> outcome = Cone().test(jax.random.key(0), counts, Hypothesis.of(2, 2))
+    >>> outcome = jax.jit(Cone().test)(jax.random.key(0), counts, Hypothesis.of(2, 2))
     >>> bool(outcome.reject), int(outcome.worst_cell)
     (True, 1)
     """
