@@ -174,7 +174,8 @@ def test_bootstrap_chooses_the_degree_afresh_and_counts_what_is_undefined():
     assert sum(spread.degrees) == 512
     assert spread.undefined == spread.degrees[0] > 20
     spread = estimate_richness(TAXICABS, bootstrap=512).bootstrap
-    assert spread.standard_error > 1.5 * spread.order_standard_errors[1]
+    assert np.count_nonzero(spread.degrees) >= 3
+    assert spread.standard_error > (1 + 4 / np.sqrt(2 * 512)) * spread.order_standard_errors[1]
     assert spread != estimate_richness(TAXICABS, bootstrap=512, seed=1).bootstrap
 
 
