@@ -53,7 +53,7 @@ def figure(target: np.ndarray) -> Figure:
     axes.loglog(GRADIENT_STEPS + np.arange(len(finished)), np.maximum(finished, FLOOR), ".-", label=label)
     axes.set(xlabel="steps", ylabel="largest error in a cell", title="spline2, h = 3, d = 5000, k = 4")
     axes.grid(alpha=0.3)
-    axes.legend(loc="upper right")
+    drawing.legend(loc="outside lower center", ncols=2, frameon=False)
     return drawing
 
 
