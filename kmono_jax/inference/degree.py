@@ -12,7 +12,7 @@ from kmono_jax.inference.validation import check_alpha, check_order, check_windo
 from kmono_jax.kernels.degree import degree_of
 from kmono_jax.kernels.hypothesis import Outcome, Verdict
 
-DEFAULT_METHOD = "p1"
+DEFAULT_METHOD = "combined"
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -84,7 +84,11 @@ def compiled(function: Callable[..., Result], **options: Any) -> Callable[..., R
 def _settings() -> dict[str, Any]:
     if not on_cpu():
         return {}
-    settings: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+    # Our loops are too short to gain from XLA's threads; chunks and blocks share the cores instead.
+    settings: dict[str, Any] = {
+        "xla_cpu_prefer_vector_width": 512,
+        "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    }
     if jax.__version_info__ < (0, 11):
         settings["xla_cpu_use_fusion_emitters"] = False  # the older emitters compile in half the time
     try:

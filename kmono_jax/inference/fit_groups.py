@@ -10,7 +10,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from kmono_jax.inference.datasets import Group
-from kmono_jax.inference.execution import _settings, compiled, in_chunks, order_bucket, pad_cells
+from kmono_jax.inference.execution import compiled, in_chunks, order_bucket, pad_cells
 from kmono_jax.inference.shapes import spline_mixture, spline_weights
 from kmono_jax.kernels.hypothesis import UNLIMITED
 from kmono_jax.kernels.least_squares import fit_batch, fit_by_gradient
@@ -96,9 +96,7 @@ def _program(k_max: int, fixed: bool, slots: int, gradient_steps: int) -> Callab
         fit = fit_batch(counts, k_max if fixed else k, normalize=normalize, lumped_at=lumped_at, **options)
         return Fits(*fit[1:])
 
-    # The loops are too short to gain from threads; the chunks of a batch share the cores instead.
-    serial = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
-    return jax.jit(solve, compiler_options=_settings() and _settings() | serial)
+    return compiled(solve)
 
 
 @partial(compiled, static_argnames="k_max")

@@ -13,6 +13,7 @@ from kmono_jax.kernels.hypothesis import Hypothesis, Method, Outcome, Stage, Ver
 from kmono_jax.kernels.least_squares import Fit, fit_batch, fit_by_gradient, fit_monotone
 from kmono_jax.kernels.methods import method_named, monotonicity_test
 from kmono_jax.kernels.operators import knot_mask, nabla, poisson_threshold, spline, spline_mixture, spline_weights
+from kmono_jax.kernels.planning import Power, limiting_power
 from kmono_jax.kernels.resampling import Resampled, resample
 from kmono_jax.kernels.richness import OrderEstimates, empirical_richness, fitted_richness
 from kmono_jax.kernels.richness_classical import PointEstimate, ace, chao1, chao1_bias_corrected, ichao1
@@ -34,6 +35,7 @@ __all__ = [
     "P1Boot",
     "P2Boot",
     "PointEstimate",
+    "Power",
     "Resampled",
     "Richness",
     "Sample",
@@ -53,6 +55,7 @@ __all__ = [
     "fitted_richness",
     "ichao1",
     "knot_mask",
+    "limiting_power",
     "method_named",
     "monotonicity_test",
     "multinomial",

@@ -70,13 +70,6 @@ def poisson_lognormal(mu: float, sigma: float) -> Pmf:
     return _cut(lambda cells: special.pdtrc(cells[:, None], rates) @ weights)
 
 
-ABUNDANCE_MODELS: dict[str, Callable[..., Pmf]] = {
-    "abundance": abundance,
-    "negative_binomial": negative_binomial,
-    "poisson_lognormal": poisson_lognormal,
-}
-
-
 def _cut(survival: Callable[[NDArray[np.int64]], Pmf]) -> Pmf:
     """The pmf until its tail is negligible or `MAX_CELLS` is reached. The last cell takes what is left."""
     cells = 64

@@ -6,14 +6,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from kmono_jax.data.checks import MAX_DENSE_CELLS
 from kmono_jax.inference.execution import pad_cells
 from kmono_jax.inference.shapes import poisson_threshold, spline
 from kmono_jax.inference.validation import check_between, check_integer, check_order, check_pmf
-
-Pmf = NDArray[np.float64]
+from kmono_jax.study.abundance_models import Pmf, abundance, negative_binomial, poisson_lognormal
 
 _NEGLIGIBLE = 1e-13  # an infinite tail ends where its cells fall under this
 
@@ -72,6 +70,9 @@ MODELS: dict[str, Callable[..., Pmf]] = {
     "uniform": uniform,
     "geometric": geometric,
     "zipf": zipf,
+    "abundance": abundance,
+    "negative_binomial": negative_binomial,
+    "poisson_lognormal": poisson_lognormal,
 }
 
 

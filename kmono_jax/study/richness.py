@@ -13,16 +13,12 @@ from kmono_jax.inference.testing import check_method, check_support
 from kmono_jax.inference.validation import check_between, check_choice, check_order
 from kmono_jax.kernels.hypothesis import Method
 from kmono_jax.kernels.richness_classical import CLASSICAL, RARE
-from kmono_jax.study.abundance_models import ABUNDANCE_MODELS
-from kmono_jax.study.models import MODELS
 from kmono_jax.study.richness_results import RichnessStudy
 from kmono_jax.study.richness_sums import fitted_tables, sample_populations, sum_estimates
 from kmono_jax.study.runner import RunOptions, run
 from kmono_jax.study.specification import Setting, Specification, Tally, distinct, rate_error
 from kmono_jax.study.testing import MAX_STUDY_CELLS, block_size_for, tile_verdicts
 from kmono_jax.study.tiles import Tile, lanes_for
-
-MODELS.update(ABUNDANCE_MODELS)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -20,7 +20,7 @@ class RunOptions(TypedDict, total=False):
     """How a study runs. None of these changes its numbers.
 
     Attributes:
-        progress: show a bar on stderr; by default, when that is a terminal or a notebook.
+        progress: show a bar on stderr; by default, when that is a terminal.
         checkpoint: a file that is resumed if it exists, and kept up to date.
         client: a Dask client, or a scheduler's address.
         block_size: replicates in one unit of work; by default fitted to the methods and the devices.
@@ -152,8 +152,9 @@ def _progress_bar(
         )
         return sum(shares) / len(tallies)
 
-    console = Console(stderr=True)
-    hidden = not (wanted or console.is_terminal or console.is_jupyter)
+    # In a notebook, Rich's live display needs ipywidgets, which we do not ask for.
+    console = Console(stderr=True, force_jupyter=False)
+    hidden = not (wanted or console.is_terminal)
     with Progress(console=console, disable=hidden, transient=not wanted, redirect_stdout=False) as bar:
         task = bar.add_task(f"{specification.kind} study", total=1, completed=share_done())
         yield (lambda: None) if hidden else lambda: bar.update(task, completed=share_done())

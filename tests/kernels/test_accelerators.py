@@ -38,6 +38,7 @@ CALLS = {
     "fitted_richness": lambda key, c: kernels.fitted_richness(c[0], c[None], jnp.zeros(1, int)),
     "richness_at": lambda key, c: kernels.richness_at(c, kernels.empirical_richness(c, 3), 2),
     "parsimonious_richness": lambda key, c: kernels.parsimonious_richness(c, kernels.empirical_richness(c, 3), 2),
+    "limiting_power": lambda key, c: kernels.limiting_power(key, c, 99, kernels.Hypothesis.of(2, 2), -2, kernels.P1()),
     "degree_of": lambda key, c: kernels.degree_of(c.astype(jnp.int8)),
     **{
         f"monotonicity_test {n}": partial(kernels.monotonicity_test, k=2, method=m)
