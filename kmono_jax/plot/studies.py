@@ -79,7 +79,7 @@ def richness_errors(study: Any, *, model: str | None = None, ax: Axes | None = N
     for place, ax in shown.items():
         for i, size in enumerate(study.sizes):
             rows = np.arange(len(names)) + 0.6 * ((i + 0.5) / len(study.sizes) - 0.5)
-            style = _style(i, i) | {"linestyle": ""}
+            style: dict[str, Any] = _style(i, i) | {"linestyle": ""}
             ax.errorbar(rmse[place, i], rows, xerr=2 * errors[place, i], label=f"N = {size:,}", **style)
         name_rows(ax, names)
         ax.set_xlabel("root mean squared error, % of N")
