@@ -92,7 +92,7 @@ def as_datasets(
 def _is_ragged(counts: Any) -> bool:
     if not (isinstance(counts, list | tuple) or getattr(counts, "dtype", None) == np.dtype(object)):
         return False
-    lengths = {len(item) if hasattr(item, "__len__") and getattr(item, "ndim", 1) else None for item in counts}
+    lengths = {len(item) if hasattr(item, "__len__") and getattr(item, "ndim", None) != 0 else None for item in counts}
     nested = isinstance(counts, np.ndarray) and counts.ndim == 1 and lengths != {None}
     return nested or len(lengths) > 1 or any(isinstance(item, Abundances) for item in counts)
 

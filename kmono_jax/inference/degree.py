@@ -7,10 +7,9 @@ import numpy as np
 
 from kmono_jax.inference.datasets import as_datasets
 from kmono_jax.inference.execution import Seed
-from kmono_jax.inference.testing import check_method, run_tests, warn_if_small
+from kmono_jax.inference.testing import check_method, degrees_from, run_tests, warn_if_small
 from kmono_jax.inference.validation import check_alpha, check_order, check_window
-from kmono_jax.kernels.degree import degree_of
-from kmono_jax.kernels.hypothesis import Outcome, Verdict
+from kmono_jax.kernels.hypothesis import Outcome
 
 DEFAULT_METHOD = "combined"
 
@@ -72,6 +71,5 @@ def estimate_degree(
     data = as_datasets(counts, lumped=lumped, window=window, k_max=k_max)
     warn_if_small(data.totals.min())
     tests = run_tests(data, range(1, k_max + 1), tester, alpha, window, seed)
-    verdicts: Any = np.select([tests.status != 0, tests.reject], [Verdict.FAILED, Verdict.REJECT], Verdict.ACCEPT)
-    degree, failed = degree_of(verdicts)
+    degree, failed = degrees_from(tests)
     return DegreeResult(degree, degree == k_max, failed, tests, method, alpha)

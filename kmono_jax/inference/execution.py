@@ -14,7 +14,6 @@ from jax import Array
 from numpy.typing import NDArray
 
 from kmono_jax.inference.validation import check_integer
-from kmono_jax.kernels.keys import key_of as key_of
 
 Seed = int | Array
 Result = TypeVar("Result")

@@ -9,9 +9,10 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike, NDArray
 
-from kmono_jax.inference.execution import Seed, bucket, compiled, in_chunks, key_of, key_words, pad_cells
+from kmono_jax.inference.execution import Seed, bucket, compiled, in_chunks, key_words, pad_cells
 from kmono_jax.inference.validation import MAX_TOTAL, check_counts, check_integer, check_pmf
 from kmono_jax.kernels import resampling
+from kmono_jax.kernels.keys import key_of
 from kmono_jax.kernels.sampling import multinomial
 
 
@@ -25,8 +26,8 @@ def sample_counts(pmf: ArrayLike, size: int, *, replicates: int | None = None, s
     rows = 1 if replicates is None else check_integer(replicates, "replicates", most=2**32 - 1)
     padded = pad_cells(pmf, bucket(len(pmf)))
     kernel = partial(_sample, key_words(seed), size, padded)
-    counts = in_chunks(kernel, np.arange(rows), most=2**18 // len(padded), least=64)
-    counts = np.asarray(counts)[:, : len(pmf)].astype(np.int64)
+    drawn = in_chunks(kernel, np.arange(rows), most=2**18 // len(padded), least=64)
+    counts = np.asarray(drawn)[:, : len(pmf)].astype(np.int64)
     return counts[0] if replicates is None else counts
 
 

@@ -1,7 +1,7 @@
 """The number of classes in a population, from the abundances of those that were seen."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from kmono_jax.data import Abundances, as_samples
 from kmono_jax.data.checks import MAX_DENSE_CELLS
-from kmono_jax.inference.datasets import Datasets, as_datasets
+from kmono_jax.inference.datasets import as_datasets
 from kmono_jax.inference.execution import Seed, key_words
 from kmono_jax.inference.richness_bootstrap import bootstrap_richness
 from kmono_jax.inference.richness_estimates import Estimates, estimate_samples, lumped_cell, number
@@ -22,9 +22,8 @@ from kmono_jax.inference.richness_options import (
 )
 from kmono_jax.inference.richness_results import OrderRow, PaperChoice, RichnessResult, RichnessResults
 from kmono_jax.inference.richness_warnings import richness_warnings
-from kmono_jax.inference.testing import run_tests
-from kmono_jax.kernels.degree import degree_of
-from kmono_jax.kernels.hypothesis import Outcome, Verdict
+from kmono_jax.inference.testing import degrees_from, run_tests
+from kmono_jax.kernels.hypothesis import Outcome
 from kmono_jax.kernels.methods import method_named
 from kmono_jax.kernels.richness_classical import CLASSICAL
 from kmono_jax.kernels.status import Status
@@ -111,9 +110,9 @@ def _too_long(sample: Abundances, options: RichnessOptions) -> str:
 
 def _estimate(samples: Sequence[Abundances], options: RichnessOptions, seed: Seed) -> Iterator[RichnessResult]:
     data = as_datasets(samples, window=options.window, k_max=options.k_max)
-    orders, same_draws = range(1, options.k_max + 1), _SameDraws.of(data)
+    orders = range(1, options.k_max + 1)
     tests = {
-        name: run_tests(same_draws, orders, method_named(name), options.alpha, options.window, seed)
+        name: run_tests(data, orders, method_named(name), options.alpha, options.window, seed, same_draws=True)
         for name in options.paper_methods
     }
     degrees = {name: _degrees(outcome) for name, outcome in tests.items()}
@@ -128,26 +127,9 @@ def _estimate(samples: Sequence[Abundances], options: RichnessOptions, seed: See
         yield replace(result, warnings=richness_warnings(sample, result, failed_fit))
 
 
-@dataclass(frozen=True)
-class _SameDraws(Datasets):
-    """Every sample takes the random draws of place 0, so that its p-values are those that it has alone."""
-
-    placed: Datasets
-
-    @classmethod
-    def of(cls, data: Datasets) -> "_SameDraws":
-        return cls(data.shape, tuple(g._replace(places=np.zeros_like(g.places)) for g in data.groups), data)
-
-    def gather(self, parts: list[NDArray[Any]]) -> NDArray[Any]:
-        return self.placed.gather(parts)
-
-
 def _degrees(tests: Outcome) -> NDArray[np.int32]:
     """Negative where a failed test ended the search."""
-    verdicts: Any = np.select(
-        [tests.status != Status.OK, tests.reject], [Verdict.FAILED, Verdict.REJECT], Verdict.ACCEPT
-    )
-    degrees, failed = degree_of(verdicts)
+    degrees, failed = degrees_from(tests)
     return np.where(failed, -1, degrees)
 
 

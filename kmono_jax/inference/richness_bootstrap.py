@@ -17,7 +17,6 @@ from kmono_jax.inference.execution import (
     compiled,
     compress,
     in_chunks,
-    key_of,
     key_words,
     order_bucket,
     pad_cells,
@@ -29,6 +28,7 @@ from kmono_jax.inference.richness_results import RichnessBootstrap
 from kmono_jax.kernels.decisions import decide
 from kmono_jax.kernels.degree import degree_of
 from kmono_jax.kernels.hypothesis import UNLIMITED, Hypothesis, Method
+from kmono_jax.kernels.keys import key_of
 from kmono_jax.kernels.methods import method_named
 
 _CELLS_AT_ONCE = 2**22

@@ -9,10 +9,12 @@ import numpy as np
 from jax import Array
 
 from kmono_jax.inference.datasets import Datasets, Group
-from kmono_jax.inference.execution import Seed, compiled, in_chunks, key_of, key_words, on_cpu, order_bucket
+from kmono_jax.inference.execution import Seed, compiled, in_chunks, key_words, on_cpu, order_bucket
 from kmono_jax.inference.validation import check_choice, check_integer, warn
 from kmono_jax.kernels.bootstrap import P2Boot
-from kmono_jax.kernels.hypothesis import UNLIMITED, Hypothesis, Method, Outcome
+from kmono_jax.kernels.degree import degree_of
+from kmono_jax.kernels.hypothesis import UNLIMITED, Hypothesis, Method, Outcome, Verdict
+from kmono_jax.kernels.keys import key_of
 from kmono_jax.kernels.methods import CALIBRATIONS, METHODS, method_named
 from kmono_jax.kernels.status import Status
 
@@ -51,13 +53,24 @@ def check_support(method: Method, cells: int, alpha: float) -> None:
 
 def warn_if_small(smallest: int) -> None:
     if smallest < SMALL_SAMPLE:
-        warn(f"A sample has only {smallest} observations; the tests are asymptotic, so its p-values are rough.")
+        observations = "observation" if smallest == 1 else "observations"
+        warn(f"A sample has only {smallest} {observations}; the tests are asymptotic, so its p-values are rough.")
 
 
 def run_tests(
-    data: Datasets, ks: Sequence[int], method: Method, alpha: float, window: int | None, seed: Seed
+    data: Datasets,
+    ks: Sequence[int],
+    method: Method,
+    alpha: float,
+    window: int | None,
+    seed: Seed,
+    *,
+    same_draws: bool = False,
 ) -> Outcome:
-    """Outcomes as NumPy arrays of shape (*batch, len(ks)). Each data set has its own random draws."""
+    """Outcomes as NumPy arrays of shape (*batch, len(ks)). Each data set has its own random draws.
+
+    With `same_draws`, each has those that it would have alone.
+    """
     check_support(method, data.longest, alpha)
     kernel = partial(
         _test_rows, method, key_words(seed), alpha, np.int32(window or UNLIMITED), k_max=order_bucket(max(ks))
@@ -69,7 +82,7 @@ def run_tests(
         most = budget // (group.counts.shape[1] * max(stage.work for stage in method.stages))
 
         def call(row: Any, k: Any) -> Outcome:
-            return kernel(group.places[row], group.counts[row], group.lumped[row], k)
+            return kernel(group.places[row] * (not same_draws), group.counts[row], group.lumped[row], k)
 
         outcome = in_chunks(call, row, np.array(ks, np.int32)[order], most=most, least=8)
         return Outcome._make(field.reshape(-1, len(ks)) for field in outcome)
@@ -78,6 +91,12 @@ def run_tests(
     if failed := np.count_nonzero(status := np.asarray(outcome.status)):
         warn(f"{failed:,} of {status.size:,} tests failed, and have NaN p-values. {Status(status.max()).advice}")
     return outcome
+
+
+def degrees_from(tests: Outcome) -> tuple[Any, Any]:
+    """`degree_of` for the outcomes at orders 1..k_max."""
+    verdicts: Any = np.select([tests.status != 0, tests.reject], [Verdict.FAILED, Verdict.REJECT], Verdict.ACCEPT)
+    return degree_of(verdicts)
 
 
 @partial(compiled, static_argnames="k_max")

@@ -53,7 +53,7 @@ def _inversion(uniform: Array, n: Array, p: Array) -> Array:
             term *= (n - (start + step)) * (odds * reciprocal)
         return start + _STEPS_A_PASS, term, rest, passed
 
-    start = (jnp.zeros((), p.dtype), jnp.exp(n * jnp.log1p(-p)), uniform, jnp.zeros_like(n))
+    start: tuple[Array, ...] = (jnp.zeros((), p.dtype), jnp.exp(n * jnp.log1p(-p)), uniform, jnp.zeros_like(n))
     _, term, rest, passed = jax.lax.while_loop(unfinished, walk, start)
     # Rounding can leave the pmf's sum a few units short of 1. That sliver goes to the centre, not the far tail.
     return jnp.where(rest >= term, jnp.floor(n * p), passed)

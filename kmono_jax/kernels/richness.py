@@ -7,7 +7,6 @@ number observed; only the first cells are read one by one, so the last may hold 
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 from jaxtyping import Float, Int
@@ -66,7 +65,7 @@ def fitted_richness(
 
 def unseen_weights(k_max: int, dtype: DTypeLike) -> Float[Array, "k_max+1 k_max"]:
     """Row k, from 0, holds the weights of S_1, S_2, ... in N^k - D."""
-    return -stencil(np.arange(k_max + 1), k_max, dtype)[:, 1:]
+    return -stencil(jnp.arange(k_max + 1), k_max, dtype)[:, 1:]
 
 
 def unseen_and_error(

@@ -136,5 +136,5 @@ def _significant(weights: Pmf) -> Pmf:
     return np.where(weights >= _NEGLIGIBLE, weights, 0)
 
 
-def _normalized(weights: Pmf) -> Pmf:
+def _normalized(weights: Any) -> Pmf:
     return weights / weights.sum()

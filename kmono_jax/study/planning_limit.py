@@ -15,7 +15,6 @@ from kmono_jax.inference.execution import (
     compiled,
     compress,
     float64,
-    key_of,
     key_words,
     order_bucket,
     pad_cells,
@@ -30,6 +29,7 @@ from kmono_jax.inference.validation import (
 )
 from kmono_jax.kernels.gaussian import GaussianTest
 from kmono_jax.kernels.hypothesis import UNLIMITED, Hypothesis
+from kmono_jax.kernels.keys import key_of
 from kmono_jax.kernels.methods import METHODS
 from kmono_jax.kernels.planning import limiting_power
 from kmono_jax.kernels.rows import Rows

@@ -156,5 +156,6 @@ def _progress_bar(
     console = Console(stderr=True, force_jupyter=False)
     hidden = not (wanted or console.is_terminal)
     with Progress(console=console, disable=hidden, transient=not wanted, redirect_stdout=False) as bar:
-        task = bar.add_task(f"{specification.kind} study", total=1, completed=share_done())
+        task = bar.add_task(f"{specification.kind} study", total=1)
+        bar.update(task, completed=share_done())
         yield (lambda: None) if hidden else lambda: bar.update(task, completed=share_done())

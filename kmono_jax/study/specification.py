@@ -128,7 +128,7 @@ class Specification(ABC):
 
 def distinct(values: Any, name: str, check: Any) -> tuple[Any, ...]:
     """One value or several, each checked, as a tuple with no repeats."""
-    several = isinstance(values, Iterable) and not isinstance(values, str) and getattr(values, "ndim", 1)
+    several = isinstance(values, Iterable) and not isinstance(values, str) and getattr(values, "ndim", None) != 0
     items = tuple(map(check, values if several else [values]))
     if not items or len(set(items)) < len(items):
         raise ValueError(f"{name} must list at least one value, and each once; got {list(items)}.")

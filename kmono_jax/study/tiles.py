@@ -16,8 +16,9 @@ from jax import Array
 from jax.sharding import Mesh, PartitionSpec
 from numpy.typing import NDArray
 
-from kmono_jax.inference.execution import compiled, key_of, on_cpu
+from kmono_jax.inference.execution import compiled, on_cpu
 from kmono_jax.kernels.decisions import CHUNK_ELEMENTS
+from kmono_jax.kernels.keys import key_of
 
 _AXIS = "replicates"
 _BYTES_AN_ELEMENT = 2048  # room for every order's temporaries, many times over

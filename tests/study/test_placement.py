@@ -78,7 +78,7 @@ def test_a_hard_kill_of_the_command_and_a_resume(tmp_path):
     study, checkpoint = tmp_path / "study.toml", tmp_path / "checkpoint.json"
     study.write_text(STUDY.format(10**9))
     command = [sys.executable, "-m", "kmono_jax", "power", study, "--checkpoint", checkpoint]
-    with subprocess.Popen(command, env=os.environ | {"XDG_CACHE_HOME": str(tmp_path)}) as process:
+    with subprocess.Popen(command) as process:
         try:
             wait_for_progress(checkpoint, lambda: process.poll() is None)
         finally:
