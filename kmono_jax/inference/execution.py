@@ -83,9 +83,10 @@ def compiled(function: Callable[..., Result], **options: Any) -> Callable[..., R
 def _settings() -> dict[str, Any]:
     if not on_cpu():
         return {}
-    # Our loops are too short to gain from XLA's threads; chunks and blocks share the cores instead.
     settings: dict[str, Any] = {
         "xla_cpu_prefer_vector_width": 512,
+        "xla_backend_optimization_level": 1,  # still vectorises, and compiles a third sooner
+        # Our loops are too short to gain from XLA's threads; chunks and blocks share the cores instead.
         "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     }
     if jax.__version_info__ < (0, 11):

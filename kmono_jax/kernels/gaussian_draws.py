@@ -7,7 +7,7 @@ from jax.scipy.special import ndtri
 from jaxtyping import Float
 
 from kmono_jax.kernels.fusion import stored
-from kmono_jax.kernels.keys import raw_bits, substream, uniform_pair
+from kmono_jax.kernels.keys import raw_bits, substream, uniform_of, uniform_pair
 from kmono_jax.kernels.monte_carlo import Estimate
 from kmono_jax.kernels.operators import apply_stencil
 from kmono_jax.kernels.rows import Rows
@@ -18,7 +18,9 @@ ROUND = 32  # draws made at once, which bounds the memory
 
 def normals(key: Array, rows: Rows) -> Float[Array, "cells ROUND"]:
     """Standard normals. Single precision is ample for noise, and gives both dtypes the same draws."""
-    return stored(jax.random.normal(key, (rows.sigma.shape[0], ROUND), jnp.float32).astype(rows.sigma.dtype))
+    bits = jax.random.bits(key, (rows.sigma.shape[0], ROUND), jnp.uint32)
+    # On a CPU this takes half the time of `jax.random.normal`.
+    return stored(ndtri(stored(uniform_of(bits >> 9, 23, jnp.float32))).astype(rows.sigma.dtype))
 
 
 def standardized_rows(rows: Rows, noise: Float[Array, "cells draws"]) -> Float[Array, "cells draws"]:

@@ -51,9 +51,10 @@ def raw_bits(key: Array, dtype: DTypeLike, shape: tuple[int, ...] = ()) -> Array
 def uniform_pair(bits: Array) -> tuple[Array, Array]:
     """Two uniform draws on (0, 1): of 40 and 24 bits in float64, and of 23 bits each in float32."""
     if bits.dtype == jnp.uint64:
-        return _uniform(bits >> 24, 40, jnp.float64), _uniform(bits & (2**24 - 1), 24, jnp.float64)
-    return _uniform(bits[0] >> 9, 23, jnp.float32), _uniform(bits[1] >> 9, 23, jnp.float32)
+        return uniform_of(bits >> 24, 40, jnp.float64), uniform_of(bits & (2**24 - 1), 24, jnp.float64)
+    return uniform_of(bits[0] >> 9, 23, jnp.float32), uniform_of(bits[1] >> 9, 23, jnp.float32)
 
 
-def _uniform(bits: Array, width: int, dtype: DTypeLike) -> Array:
+def uniform_of(bits: Array, width: int, dtype: DTypeLike) -> Array:
+    """The midpoint of the cell of (0, 1) that `width` random bits pick."""
     return (bits.astype(dtype) + 0.5) * 2.0**-width

@@ -8,8 +8,6 @@ from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 from jaxtyping import Bool, Float, Int
 
-from kmono_jax.kernels.fusion import stored
-
 
 def as_float(values: ArrayLike) -> Array:
     """Keep a floating dtype; turn integers into JAX's default float."""
@@ -48,16 +46,10 @@ def pad_end(values: Float[Array, "cells ..."], zeros: int) -> Float[Array, "cell
     return jax.lax.pad(values, jnp.zeros((), values.dtype), [(0, zeros, 0)] + [(0, 0, 0)] * (values.ndim - 1))
 
 
-def shifts(values: Float[Array, "cells ..."], count: int) -> list[Float[Array, "cells ..."]]:
-    """`shift(values, h)` for h below `count`, as views of one padded array."""
-    padded = stored(pad_end(values, count - 1))
-    return [jax.lax.slice_in_dim(padded, h, h + values.shape[0]) for h in range(count)]
-
-
 def apply_stencil(weights: Float[Array, " width"], values: Float[Array, "cells ..."]) -> Float[Array, "cells ..."]:
     """Row j is the sum over h of weights[h] * values[j + h]."""
-    terms = map(jnp.multiply, jnp.unstack(weights), shifts(values, weights.shape[0]))
-    return reduce(jnp.add, terms)
+    padded = pad_end(values, len(weights) - 1)
+    return reduce(jnp.add, (weight * padded[h : h + len(values)] for h, weight in enumerate(jnp.unstack(weights))))
 
 
 def nabla(p: ArrayLike, k: int) -> Float[Array, " cells"]:

@@ -3,6 +3,7 @@
 Cells are on the first axis, so that a batch can follow them.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -10,8 +11,9 @@ from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Bool, Float, Int
 
+from kmono_jax.kernels.fusion import stored
 from kmono_jax.kernels.hypothesis import Hypothesis
-from kmono_jax.kernels.operators import apply_stencil, shifts
+from kmono_jax.kernels.operators import pad_end
 
 
 class Rows(NamedTuple):
@@ -27,11 +29,13 @@ class Rows(NamedTuple):
     @classmethod
     def of(cls, counts: Float[Array, " cells"], hypothesis: Hypothesis) -> "Rows":
         size = jnp.sum(counts, axis=0)
+        padded = stored(pad_end(counts, hypothesis.k_max))
+        terms = [(weight, padded[h : h + len(counts)]) for h, weight in enumerate(jnp.unstack(hypothesis.stencil))]
         # Differences of whole counts are exact; those of frequencies would cancel.
-        sums = apply_stencil(hypothesis.stencil, counts)
+        sums = reduce(jnp.add, (weight * cell for weight, cell in terms))
         # A sum of squares about the mean: never negative, and exactly zero for a row that cannot vary.
         squares, outside = jnp.zeros_like(counts), size
-        for weight, cell in zip(jnp.unstack(hypothesis.stencil), shifts(counts, hypothesis.k_max + 1), strict=True):
+        for weight, cell in terms:
             squares += cell * ((weight * size - sums) * (1 / size)) ** 2
             outside -= cell
         differences = sums * (1 / size)

@@ -85,6 +85,8 @@ def _advance(
         else:
             tallies[index] += future.result()
 
+    if executor.warm_up and not _finished(specification, 0, tallies[0]):
+        executor.submit(specification.warm_up, settings[0])
     for index, setting in enumerate(settings):
         size = block_size or specification.block_size(setting) * executor.scale
         start = tallies[index].replicates

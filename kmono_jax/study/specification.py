@@ -98,6 +98,9 @@ class Specification(ABC):
     def advise(self) -> None:  # noqa: B027
         """Before a run: refuse what cannot run, and warn of what needs care."""
 
+    def warm_up(self, setting: Setting) -> None:  # noqa: B027
+        """Compile a block's later steps, while another thread starts on its first."""
+
     @property
     def settings(self) -> list[Setting]:
         return [Setting(model, size) for model in self.models for size in self.sizes]

@@ -11,14 +11,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from kmono_jax.inference.execution import bucket, compress, order_bucket, pad_cells
+from kmono_jax.inference.execution import bucket, compress, float64, order_bucket, pad_cells
 from kmono_jax.inference.testing import check_method, check_support, warn_if_small
 from kmono_jax.kernels.decisions import decide
 from kmono_jax.kernels.degree import degree_of
 from kmono_jax.kernels.hypothesis import UNLIMITED, Hypothesis, Method, Verdict
 from kmono_jax.kernels.sampling import multinomial
 from kmono_jax.study.specification import Setting, Specification, distinct
-from kmono_jax.study.tiles import Replicates, Tile, on_devices, working_elements
+from kmono_jax.study.tiles import Replicates, Tile, lanes_for, on_devices, working_elements
 
 DATA_STREAM, TEST_STREAM = 0, 1
 MAX_STUDY_CELLS = 2**17
@@ -66,6 +66,15 @@ class TestingSpecification(Specification):
     def tile_sums(self, setting: Setting, tile: Tile) -> Mapping[str, Any]:
         pmf = pad_cells(self._tested_pmfs[setting.model], self.cells(setting))
         counts = _sample(tile, (), np.float64(setting.size), pmf)
+        return self._tested(tile, counts)
+
+    def warm_up(self, setting: Setting) -> None:
+        cells = self.cells(setting)
+        nothing = Tile(np.zeros(2, np.uint32), 0, 0, lanes_for(cells))
+        with float64():
+            self._tested(nothing, jax.device_put(np.zeros((nothing.lanes, cells))))
+
+    def _tested(self, tile: Tile, counts: Array) -> Mapping[str, Any]:
         verdicts = [
             tile_verdicts(tile, counts, self._tester(name), self.orders, self.alpha, self.window)
             for name in self.methods
