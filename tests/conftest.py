@@ -13,6 +13,13 @@ jax.config.update("jax_numpy_rank_promotion", "raise")
 jax.config.update("jax_numpy_dtype_promotion", "strict")
 
 
+@pytest.fixture(autouse=True)
+def x64_stays_off():
+    """A leak would turn the later float32 tests into float64 ones."""
+    yield
+    assert not jax.config.jax_enable_x64
+
+
 @pytest.fixture
 def x64():
     with jax.enable_x64(True):
@@ -32,6 +39,7 @@ def pytest_configure(config):
         folder = tempfile.TemporaryDirectory(prefix="kmono-tests-")
         config.add_cleanup(folder.cleanup)
         os.environ["JAX_COMPILATION_CACHE_DIR"] = folder.name
+    os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1")
     os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.2"
     jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE_DIR"])
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)

@@ -45,7 +45,8 @@ def estimate_degree(
 ) -> Degree:
     """Test the orders 1..k_max.
 
-    >>> int(estimate_degree(jax.random.key(0), jnp.array([176, 202, 78, 35, 8, 1]), 3).degree)
+    >>> up_to_three = jax.jit(lambda key, counts: estimate_degree(key, counts, 3).degree)
+    >>> int(up_to_three(jax.random.key(0), jnp.array([176, 202, 78, 35, 8, 1])))
     1
     """
     counts = as_float(counts)

@@ -56,7 +56,8 @@ def monotonicity_test(
 ) -> Outcome:
     """Test that the counts come from a k-monotone pmf. `lumped` is the cell that means "this value or more".
 
-    >>> bool(monotonicity_test(jax.random.key(0), jax.numpy.array([176, 202, 78, 35, 8, 1]), 2).reject)
+    >>> not_convex = jax.jit(lambda key, counts: monotonicity_test(key, counts, 2).reject)
+    >>> bool(not_convex(jax.random.key(0), jax.numpy.array([176, 202, 78, 35, 8, 1])))
     True
     """
     counts = as_float(counts)

@@ -34,7 +34,8 @@ def resample(
 ) -> Resampled:
     """Apply `statistic` to resamples of the counts, holding `batch` of them at once. No draw depends on `batch`.
 
-    >>> resample(jax.random.key(0), jnp.array([6, 3, 1]), jnp.sum, 4).values.tolist()
+    >>> totals = jax.jit(lambda key, counts: resample(key, counts, jnp.sum, 4).values)
+    >>> totals(jax.random.key(0), jnp.array([6, 3, 1])).tolist()
     [10.0, 10.0, 10.0, 10.0]
     """
     key, counts = as_wide_key(key), as_float(counts)

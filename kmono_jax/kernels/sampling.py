@@ -29,7 +29,7 @@ def multinomial(key: Array, size: ArrayLike, pmf: ArrayLike) -> Sample:
     The size must be a whole number that the dtype counts exactly: below 2^24 in float32, and 2^53 in float64.
     Zeros appended to the pmf change no draw.
 
-    >>> float(multinomial(jax.random.key(0), 100, jnp.array([0.5, 0.3, 0.2])).counts.sum())
+    >>> float(jax.jit(multinomial)(jax.random.key(0), 100, jnp.array([0.5, 0.3, 0.2])).counts.sum())
     100.0
     """
     key, pmf = as_wide_key(key), as_float(pmf)

@@ -45,7 +45,9 @@ def test_totals_that_are_known():
 
 def test_pvalues_are_those_of_estimate_degree():
     result = estimate_richness(TAXICABS, seed=3)
-    assert [row.pvalue for row in result.table] == estimate_degree(TAXICABS, window=20, seed=3).pvalues.tolist()
+    assert [row.pvalue for row in result.table] == estimate_degree(
+        TAXICABS, method="p1", window=20, seed=3
+    ).pvalues.tolist()
 
 
 def test_confidence_sets_the_limits():

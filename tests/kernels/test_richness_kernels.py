@@ -127,6 +127,8 @@ def test_invalid_counts_set_the_status(counts):
 def test_classical_estimators_match_scikit_bio_and_the_reference(counts):
     from skbio.diversity import alpha
 
+    jax.config.update("jax_enable_x64", False)  # importing scikit-bio turns it on for the whole process
+
     results, per_class = run(counts), np.repeat(np.arange(1, len(counts) + 1), counts)
     assert results["chao1"].estimate == pytest.approx(alpha.chao1(per_class, bias_corrected=False))
     assert results["chao1_bias_corrected"].estimate == pytest.approx(alpha.chao1(per_class))
