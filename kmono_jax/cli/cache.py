@@ -13,6 +13,7 @@ def enable_cache() -> None:
     """JAX reads these variables when it is first imported, and a user's own values win."""
     if "jax" in sys.modules:  # the command runs inside another program, whose settings are its own
         return
+    os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")  # only a debugger reads them, and they take time
     if os.environ.get("KMONO_NO_CACHE"):
         os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
         return

@@ -114,10 +114,9 @@ def in_chunks(kernel: Callable[..., Result], *rows: NDArray[Any], most: int, lea
         with float64():
             return jax.device_get(kernel(*(row[index] for row in rows)))
 
-    parts = [run(0)]
     pool = ThreadPoolExecutor(cores())
     try:
-        parts += pool.map(run, range(size, count, size))
+        parts = list(pool.map(run, range(0, count, size))) if count > size else [run(0)]
     finally:
         pool.shutdown(cancel_futures=True)
     return jax.tree.map(lambda *leaves: np.concatenate(leaves)[:count], *parts)

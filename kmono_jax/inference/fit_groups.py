@@ -20,7 +20,9 @@ MAX_CELLS = 2**20
 MAX_KNOTS = 1024
 SLOT_COUNTS = (64, 256, MAX_KNOTS)
 LARGE_BATCH = 1024
+LARGE_CHUNK = 2560  # lanes idle at the end of each chunk, so chunks are long
 SHORT = 64
+VERY_SHORT = 8
 
 
 class Options(NamedTuple):
@@ -84,9 +86,11 @@ def _solve(group: Group, options: Options, slots: int) -> Fits:
     """A large batch is worth a program of its own order; all others share one for each bucket of orders."""
     count, cells = group.counts.shape
     large = count >= LARGE_BATCH and cells <= SHORT
+    if large and group.supports.max() <= VERY_SHORT and group.lumped[0] == UNLIMITED:
+        group = group._replace(counts=group.counts[:, :VERY_SHORT])
     k_max = options.k if large else order_bucket(options.k)
     program = _program(k_max, large, slots, options.gradient_steps)
-    return _run(partial(program, options.k, options.normalize), group, 1024 if large else 512 // cells)
+    return _run(partial(program, options.k, options.normalize), group, LARGE_CHUNK if large else 512 // cells)
 
 
 @cache

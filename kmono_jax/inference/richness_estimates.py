@@ -21,6 +21,7 @@ from kmono_jax.kernels.status import Status
 
 # The estimate reads only the start of a fit, which abundances further out than this barely move.
 MAX_FITTED_CELLS = 4096
+MOST_ROWS = 512  # in one call of the kernel
 
 Fits = tuple[NDArray[Any], ...]
 
@@ -50,7 +51,7 @@ def estimate_rows(
     kernel = partial(
         _estimate_rows, options.alpha, options.confidence, k_max=options.k_max, selection=options.selection
     )
-    return in_chunks(kernel, counts, lumped.astype(np.int32), degrees, *fits, most=512, least=8)
+    return in_chunks(kernel, counts, lumped.astype(np.int32), degrees, *fits, most=MOST_ROWS, least=8)
 
 
 def fit_orders(batch: Any, k_max: int, *, lumped: bool = False) -> Fits:

@@ -105,7 +105,8 @@ def _test_rows(method: Method, words: Array, alpha: Array, window: Array, *rows:
         hypothesis = Hypothesis.of(k, k_max, alpha=alpha, window=window, lumped=lumped)
         return method.test(key_of(words, place), counts, hypothesis)
 
-    return jax.vmap(test)(*rows)
+    # One test fills a CPU's vectors, and a loop is quicker to trace and spares each test its neighbours' draws.
+    return jax.lax.map(lambda row: test(*row), rows) if on_cpu() else jax.vmap(test)(*rows)
 
 
 def _draws(method: Any) -> int:
