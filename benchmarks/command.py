@@ -51,7 +51,9 @@ def run(arguments: list[str], cache: str) -> Run:
 
 def cold_and_warm(*arguments: str) -> tuple[list[str], str]:
     with tempfile.TemporaryDirectory() as cache:
-        cold, warm = run(list(arguments), cache), run(list(arguments), cache)
+        cold = run(list(arguments), cache)
+        again = sorted((run(list(arguments), cache) for _ in range(5 if cold.wall < 8 else 1)), key=lambda r: r.wall)
+    warm = again[len(again) // 2]
     if cold.printed != warm.printed:
         raise RuntimeError(f"The cache changed the output of kmono {' '.join(arguments)}.")
     times = (cold.wall, warm.wall, cold.cpu, warm.cpu)

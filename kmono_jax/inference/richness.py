@@ -1,7 +1,6 @@
 """The number of classes in a population, from the abundances of those that were seen."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +13,7 @@ from kmono_jax.data.checks import MAX_DENSE_CELLS
 from kmono_jax.inference.datasets import as_datasets
 from kmono_jax.inference.execution import Seed, key_words
 from kmono_jax.inference.richness_bootstrap import bootstrap_richness
-from kmono_jax.inference.richness_estimates import MOST_ROWS, Estimates, estimate_samples, lumped_cell, number
+from kmono_jax.inference.richness_estimates import Estimates, compiling_ahead, estimate_samples, lumped_cell, number
 from kmono_jax.inference.richness_options import (
     DEFAULT_METHOD,
     DEFAULT_SELECTION,
@@ -112,9 +111,7 @@ def _too_long(sample: Abundances, options: RichnessOptions) -> str:
 def _estimate(samples: Sequence[Abundances], options: RichnessOptions, seed: Seed) -> Iterator[RichnessResult]:
     data = as_datasets(samples, window=options.window, k_max=options.k_max)
     orders = range(1, options.k_max + 1)
-    with ThreadPoolExecutor(1) as pool:
-        if not options.fits:  # a dry run, so that the estimates compile while the tests do
-            pool.submit(estimate_samples, samples[:MOST_ROWS], np.zeros(len(samples[:MOST_ROWS]), np.int32), options)
+    with compiling_ahead(samples, options):
         tests = {
             name: run_tests(data, orders, method_named(name), options.alpha, options.window, seed, same_draws=True)
             for name in options.paper_methods

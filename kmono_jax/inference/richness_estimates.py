@@ -1,7 +1,9 @@
 """The richness kernels on many samples at once, in float64."""
 
 import math
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -22,6 +24,7 @@ from kmono_jax.kernels.status import Status
 # The estimate reads only the start of a fit, which abundances further out than this barely move.
 MAX_FITTED_CELLS = 4096
 MOST_ROWS = 512  # in one call of the kernel
+_SECONDS_OF_TRACING = 1.0
 
 Fits = tuple[NDArray[Any], ...]
 
@@ -39,6 +42,21 @@ def estimate_samples(samples: Sequence[Abundances], degrees: NDArray[Any], optio
     counts = np.array([sample.cells(options.estimated_cells) for sample in samples], float)
     fits = fit_orders(list(map(shortened, samples)), options.k_max) if options.fits else ()
     return estimate_rows(counts, np.array(list(map(lumped_cell, samples))), degrees, fits, options)
+
+
+@contextmanager
+def compiling_ahead(samples: Sequence[Abundances], options: RichnessOptions) -> Iterator[None]:
+    """If the body lasts long enough to be compiling, compile the estimates beside it, by a dry run."""
+    some = samples[:MOST_ROWS]
+    dry_run = threading.Timer(_SECONDS_OF_TRACING, estimate_samples, (some, np.zeros(len(some), np.int32), options))
+    if not options.fits:
+        dry_run.start()
+    try:
+        yield
+    finally:
+        dry_run.cancel()
+        if dry_run.is_alive():
+            dry_run.join()
 
 
 def estimate_rows(
