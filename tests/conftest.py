@@ -39,7 +39,9 @@ def pytest_configure(config):
         folder = tempfile.TemporaryDirectory(prefix="kmono-tests-")
         config.add_cleanup(folder.cleanup)
         os.environ["JAX_COMPILATION_CACHE_DIR"] = folder.name
-    os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1")
+    # The quick compiler settings of the package's own calls, for the tests that jit a kernel themselves.
+    emitters = " --xla_cpu_use_fusion_emitters=false" if jax.__version_info__ < (0, 11) else ""
+    os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1" + emitters)
     os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.2"
     jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE_DIR"])
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
