@@ -1,6 +1,5 @@
 """Least squares under the constraint of k-monotonicity."""
 
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -20,7 +19,7 @@ from kmono_jax.inference.fit_groups import (
     widened,
 )
 from kmono_jax.inference.fit_result import FitResult
-from kmono_jax.inference.validation import KMonoWarning, check_integer, check_non_negative, check_order
+from kmono_jax.inference.validation import check_flag, check_integer, check_non_negative, check_order, warn
 from kmono_jax.kernels.hypothesis import UNLIMITED
 from kmono_jax.kernels.least_squares.fit import GRADIENT_STEPS
 from kmono_jax.kernels.status import Status
@@ -57,8 +56,7 @@ def fit_monotone(
     """
     k = check_order(k)
     for name, flag in (("normalize", normalize), ("lumped", lumped), ("finish", finish)):
-        if not isinstance(flag, bool | np.bool_):
-            raise ValueError(f"{name} must be True or False; got {flag!r}.")
+        check_flag(flag, name)
     for item in counts if isinstance(counts, list | tuple) else [counts]:
         _refuse_long(getattr(item, "largest", 0))
     data = as_datasets(counts, lumped=lumped, check=_checked)
@@ -129,4 +127,4 @@ def _warn_unless_converged(result: FitResult, finish: bool) -> None:
         )
         bound = np.max(result.gap, where=~result.converged, initial=0)
         message = f"{which} not proven optimal: the loss is within {bound:.1e} of its minimum. {cure}"
-        warnings.warn(message, KMonoWarning, stacklevel=3)
+        warn(message)

@@ -55,7 +55,7 @@ def check_alpha(alpha: Any) -> float:
 
 def check_flag(value: Any, name: str) -> bool:
     if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be true or false; got {value!r}.")
+        raise ValueError(f"{name} must be True or False; got {value!r}.")
     return bool(value)
 
 
