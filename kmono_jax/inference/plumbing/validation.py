@@ -1,9 +1,7 @@
 """Checks on what callers pass, with errors that name the value and the cure."""
 
 import difflib
-import inspect
 import numbers
-import warnings
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
@@ -11,22 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from kmono_jax.data.checks import MAX_DENSE_CELLS
+from kmono_jax.data.warnings import KMonoWarning as KMonoWarning
+from kmono_jax.data.warnings import warn as warn
 
 MAX_ORDER = 30
 MAX_TOTAL = 2**53
 _IF_RAW = "If it holds one observation in each place, pass tabulate(observations), which counts the 0s, 1s and so on."
-
-
-class KMonoWarning(UserWarning):
-    """A result stands, but needs care."""
-
-
-def warn(message: str) -> None:
-    """Issue a `KMonoWarning` that points at the caller's line, not at ours."""
-    level, frame = 1, inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").startswith("kmono_jax."):
-        level, frame = level + 1, frame.f_back
-    warnings.warn(message, KMonoWarning, stacklevel=level)
 
 
 def check_integer(value: Any, name: str, *, least: int = 1, most: int | None = None) -> int:
