@@ -10,14 +10,13 @@ from .data import as_samples as as_samples
 from .data import example as example
 from .data import example_names as example_names
 from .data import read_abundances as read_abundances
+from .data.warnings import KMonoWarning as KMonoWarning
 from .inference.degree import DegreeResult as DegreeResult
 from .inference.degree import estimate_degree as estimate_degree
 from .inference.fit import FitResult as FitResult
 from .inference.fit import fit_monotone as fit_monotone
 from .inference.monotonicity import TestResult as TestResult
 from .inference.monotonicity import monotonicity_test as monotonicity_test
-from .inference.plumbing.cache import enable_cache as enable_cache
-from .inference.plumbing.validation import KMonoWarning as KMonoWarning
 from .inference.resampling import resample as resample
 from .inference.resampling import sample_counts as sample_counts
 from .inference.richness import estimate_richness as estimate_richness
@@ -45,6 +44,7 @@ from .planning.poisson import poisson_sample_size as poisson_sample_size
 from .planning.poisson import poisson_test as poisson_test
 from .planning.sample_size import SampleSize as SampleSize
 from .planning.sample_size import required_sample_size as required_sample_size
+from .runtime.cache import enable_cache as enable_cache
 from .study.degree import DegreeStudy as DegreeStudy
 from .study.degree import degree_study as degree_study
 from .study.engine.executors import StudyStopped as StudyStopped

@@ -10,6 +10,7 @@ from typing import Any
 
 import lazy_loader
 
+_EXECUTION = "runtime.batches runtime.padding runtime.precision runtime.programs runtime.seeds"
 # Each old path, and the modules that hold its names now.
 MOVED = {
     "cli.fit": "cli.commands.fit",
@@ -39,16 +40,21 @@ MOVED = {
     "data.totals": "data.reading.roles.rows",
     "data.words": "data.reading.roles.words",
     "data.workbooks": "data.reading.cells.workbooks",
-    "inference.datasets": "inference.plumbing.datasets",
-    "inference.execution": "inference.plumbing.execution",
+    "inference.execution": _EXECUTION,
     "inference.fit_groups": "inference.fit.groups",
     "inference.fit_result": "inference.fit.result",
+    "inference.plumbing": "runtime",
+    "inference.plumbing.cache": "runtime.cache",
+    "inference.plumbing.datasets": "inference.datasets",
+    "inference.plumbing.execution": _EXECUTION,
+    "inference.plumbing.results": "inference.results runtime.lazy",
+    "inference.plumbing.tables": "runtime.tables",
+    "inference.plumbing.validation": "inference.validation data.warnings",
     "inference.richness_bootstrap": "inference.richness.bootstrap",
     "inference.richness_estimates": "inference.richness.estimates",
     "inference.richness_options": "inference.richness.options",
     "inference.richness_results": "inference.richness.results",
     "inference.richness_warnings": "inference.richness.warnings",
-    "inference.validation": "inference.plumbing.validation",
     "kernels.binomial": "kernels.random.binomial",
     "kernels.bootstrap": "kernels.methods.bootstrap",
     "kernels.combined": "kernels.methods.combined",

@@ -9,12 +9,13 @@ import kmono_jax
 
 PACKAGE = Path(kmono_jax.__file__).parent
 OURS = {
-    "cli": {"cli", "plot", "paper", "planning", "study", "inference", "data", "kernels", "reference"},
-    "plot": {"plot", "paper", "planning", "study", "inference", "data", "kernels"},
-    "paper": {"paper", "planning", "study", "inference", "data", "kernels"},
-    "planning": {"planning", "study", "inference", "data", "kernels"},
-    "study": {"study", "inference", "data", "kernels"},
-    "inference": {"inference", "data", "kernels"},
+    "cli": {"cli", "plot", "paper", "planning", "study", "inference", "runtime", "data", "kernels", "reference"},
+    "plot": {"plot", "paper", "planning", "study", "inference", "runtime", "data", "kernels"},
+    "paper": {"paper", "planning", "study", "inference", "runtime", "data", "kernels"},
+    "planning": {"planning", "study", "inference", "runtime", "data", "kernels"},
+    "study": {"study", "inference", "runtime", "data", "kernels"},
+    "inference": {"inference", "runtime", "data", "kernels"},
+    "runtime": {"runtime", "data", "kernels"},
     "data": {"data"},
     "kernels": {"kernels"},
     "reference": {"reference"},

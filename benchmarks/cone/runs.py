@@ -8,13 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from benchmarks.cone.cells import Cell
-from kmono_jax.inference.plumbing.execution import DType, compiled, compress, computing_in, order_bucket, pad_cells
 from kmono_jax.kernels.methods.combined import Combined
 from kmono_jax.kernels.methods.cone import cone_distance
 from kmono_jax.kernels.methods.decisions import decide
 from kmono_jax.kernels.methods.gaussian import P1, P2
 from kmono_jax.kernels.methods.hypothesis import UNLIMITED, Hypothesis, Verdict
 from kmono_jax.kernels.methods.rows import Rows
+from kmono_jax.runtime.padding import compress, order_bucket, pad_cells
+from kmono_jax.runtime.precision import DType, computing_in
+from kmono_jax.runtime.programs import compiled
 
 CHUNK = 2000
 LANES = {8: 128, 16: 64, 24: 32, 32: 16, 48: 16, 128: 8}  # the fits in a call, by their padded width

@@ -21,7 +21,7 @@ from benchmarks.gpu.cases import CASES, Case, Support, supports
 from benchmarks.gpu.programs import Program, intercept, programs_of, waits_of
 from benchmarks.gpu.waits import run_counting
 from benchmarks.harness import print_table
-from kmono_jax.inference.plumbing.execution import bucket
+from kmono_jax.runtime.padding import bucket
 
 FITS, LEAST_FITS_AT_ONCE = "fit_monotone", 16_384
 MOST_WAITS = {"power study, p1 and p2": 100}  # for each million data sets, on the larger card

@@ -15,10 +15,10 @@ import numpy as np
 
 from benchmarks.gpu.cards import Card, placement_on
 from benchmarks.gpu.waits import run_counting
-from kmono_jax.inference.plumbing import compiling, execution
 from kmono_jax.kernels import device
-from kmono_jax.kernels.device import using
 from kmono_jax.kernels.xla import GPU_SETTINGS
+from kmono_jax.runtime import batches, programs
+from kmono_jax.runtime.devices import using
 from kmono_jax.study.engine import tiles
 
 Handler = Callable[[Callable[..., Any], dict[str, Any], tuple[Any, ...], dict[str, Any]], Any]
@@ -40,16 +40,15 @@ class Program(NamedTuple):
 def intercept() -> None:
     """Call this before any program is built."""
 
-    def program(function: Callable[..., Any], *_: bool, **options: Any) -> Callable[..., Any]:
-        def call(*args: Any, **kwargs: Any) -> Any:
+    def call(program: programs.Program[Any], *args: Any, **kwargs: Any) -> Any:
+        options = {"static_argnums": program.static_argnums, "static_argnames": program.static_argnames}
+        with jax.default_matmul_precision("highest"):  # as `Program` traces
             if not _handlers:
-                return jax.jit(function, **options)(*args, **kwargs)
+                return jax.jit(program.function, **options)(*args, **kwargs)
             with _one_at_a_time:
-                return _handlers[-1](function, options, args, kwargs)
+                return _handlers[-1](program.function, options, args, kwargs)
 
-        return call
-
-    compiling._program = program
+    programs.Program.__call__ = call
 
 
 @contextmanager
@@ -60,7 +59,7 @@ def _handled_by(handler: Handler, card: Card, scale: int, full: bool = True) -> 
         with (
             using(card.device(scale)),
             warnings.catch_warnings(action="ignore"),
-            mock.patch.object(execution, "_chunk_size", lambda count, most, least: most) if full else nullcontext(),
+            mock.patch.object(batches, "_chunk_size", lambda count, most, least: most) if full else nullcontext(),
             mock.patch.object(tiles, "_MOST_LANES", tiles._MOST_LANES // scale),
             mock.patch.object(device, "_MOST_AT_ONCE", device._MOST_AT_ONCE // scale),
         ):

@@ -5,7 +5,7 @@ import re
 import sys
 from contextlib import suppress
 
-from kmono_jax.inference.plumbing import cache
+from kmono_jax.runtime import cache
 
 _FAULT = re.compile(r"Error (reading|writing) persistent compilation cache entry for '([^']*)'")
 

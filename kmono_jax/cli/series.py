@@ -133,7 +133,7 @@ def _shifted(sample: "Abundances", start: int) -> Series | str:
 
 
 def _from_text(source: Source, text: str, start: int) -> SeriesSet:
-    from kmono_jax.inference.plumbing.validation import check_non_negative
+    from kmono_jax.inference.validation import check_non_negative
 
     if source.file is not None:
         raise ValueError(f"Give either {source.file} or --counts, not both; join the counts with commas, as 5,3,1.")

@@ -5,13 +5,15 @@ from typing import TYPE_CHECKING, Any, Final
 
 import numpy as np
 
-from kmono_jax.inference.plumbing.datasets import as_datasets
-from kmono_jax.inference.plumbing.execution import DType, Seed
-from kmono_jax.inference.plumbing.results import Flags, Floats, Ints, OnDemand, frame_of, shown_pvalue
-from kmono_jax.inference.plumbing.validation import check_alpha, check_order, check_window
+from kmono_jax.inference.datasets import as_datasets
+from kmono_jax.inference.results import Flags, Floats, Ints, frame_of, shown_pvalue
 from kmono_jax.inference.testing import check_method, degrees_from, run_tests, warn_if_small
+from kmono_jax.inference.validation import check_alpha, check_order, check_window
 from kmono_jax.kernels.methods import Calibration, MethodName
 from kmono_jax.kernels.methods.hypothesis import Outcome
+from kmono_jax.runtime.lazy import LazyFields
+from kmono_jax.runtime.precision import DType
+from kmono_jax.runtime.seeds import Seed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,7 +22,7 @@ DEFAULT_METHOD: Final = "combined"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class DegreeResult(OnDemand):
+class DegreeResult(LazyFields):
     """NumPy scalars for one data set, and arrays with the batch axes for several.
 
     Attributes:

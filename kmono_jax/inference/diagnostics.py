@@ -6,14 +6,15 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
+from kmono_jax.inference.datasets import as_datasets
 from kmono_jax.inference.fit.result import FitResult
-from kmono_jax.inference.plumbing.datasets import as_datasets
-from kmono_jax.inference.plumbing.execution import compiled, float64
-from kmono_jax.inference.plumbing.validation import check_order, check_window
 from kmono_jax.inference.shapes import nabla
 from kmono_jax.inference.testing import hypotheses_for
+from kmono_jax.inference.validation import check_order, check_window
 from kmono_jax.kernels.methods.hypothesis import Hypothesis
 from kmono_jax.kernels.methods.rows import Rows
+from kmono_jax.runtime.precision import float64
+from kmono_jax.runtime.programs import compiled
 
 
 class Differences(NamedTuple):

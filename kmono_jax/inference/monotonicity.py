@@ -5,19 +5,21 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from kmono_jax.inference.plumbing.datasets import as_datasets
-from kmono_jax.inference.plumbing.execution import DType, Seed
-from kmono_jax.inference.plumbing.results import Deferred, Flags, Floats, Ints, OnDemand, frame_of, shown_pvalue
-from kmono_jax.inference.plumbing.validation import check_alpha, check_order, check_window
+from kmono_jax.inference.datasets import as_datasets
+from kmono_jax.inference.results import Flags, Floats, Ints, frame_of, shown_pvalue
 from kmono_jax.inference.testing import check_method, run_tests, warn_if_small
+from kmono_jax.inference.validation import check_alpha, check_order, check_window
 from kmono_jax.kernels.methods import Calibration, MethodName
+from kmono_jax.runtime.lazy import Deferred, LazyFields
+from kmono_jax.runtime.precision import DType
+from kmono_jax.runtime.seeds import Seed
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class TestResult(OnDemand):
+class TestResult(LazyFields):
     """NumPy scalars for one data set, and arrays with the batch axes for several.
 
     Attributes:

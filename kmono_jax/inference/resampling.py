@@ -10,13 +10,17 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike, NDArray
 
-from kmono_jax.inference.plumbing.execution import DType, Seed, bucket, compiled, in_chunks, key_words, pad_cells
-from kmono_jax.inference.plumbing.tables import HELD_A_CELL, Sampler, sampler_for
-from kmono_jax.inference.plumbing.validation import MAX_TOTAL, check_counts, check_integer, check_pmf
 from kmono_jax.inference.testing import check_dtype
-from kmono_jax.kernels.device import current
+from kmono_jax.inference.validation import MAX_TOTAL, check_counts, check_integer, check_pmf
 from kmono_jax.kernels.random.keys import key_of
 from kmono_jax.kernels.random.sampling import multinomial
+from kmono_jax.runtime.batches import in_chunks
+from kmono_jax.runtime.devices import current
+from kmono_jax.runtime.padding import bucket, pad_cells
+from kmono_jax.runtime.precision import DType
+from kmono_jax.runtime.programs import compiled
+from kmono_jax.runtime.seeds import Seed, key_words
+from kmono_jax.runtime.tables import HELD_A_CELL, Sampler, sampler_for
 
 _MOST_LANES = 1024
 _RUNS_A_CALL = 16  # on a CPU, where they go one after another

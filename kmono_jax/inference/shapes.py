@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from kmono_jax.data.checks import MAX_DENSE_CELLS
-from kmono_jax.inference.plumbing.execution import bucket, compiled, float64, pad_cells
-from kmono_jax.inference.plumbing.validation import by_index, check_finite, check_integer, check_order, check_whole
+from kmono_jax.inference.validation import by_index, check_finite, check_integer, check_order, check_whole
 from kmono_jax.kernels import operators
+from kmono_jax.runtime.padding import bucket, pad_cells
+from kmono_jax.runtime.precision import float64
+from kmono_jax.runtime.programs import compiled
 
 _spline = compiled(operators.spline, static_argnums=(0, 2))
 _apply = compiled(lambda kernel, values, k: kernel(values, k), static_argnums=(0, 2))

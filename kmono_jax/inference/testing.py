@@ -12,12 +12,10 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from kmono_jax.inference.plumbing.datasets import Datasets, Group
-from kmono_jax.inference.plumbing.execution import DType, Seed, compiled, in_chunks, key_words, order_bucket
-from kmono_jax.inference.plumbing.results import Deferred
-from kmono_jax.inference.plumbing.validation import check_choice, check_integer, warn
+from kmono_jax.data.warnings import warn
+from kmono_jax.inference.datasets import Datasets, Group
+from kmono_jax.inference.validation import check_choice, check_integer
 from kmono_jax.kernels.degree import degree_of
-from kmono_jax.kernels.device import current
 from kmono_jax.kernels.methods import CALIBRATIONS, METHODS, method_named
 from kmono_jax.kernels.methods.bootstrap import P1Boot, P2Boot
 from kmono_jax.kernels.methods.decisions import decide
@@ -25,6 +23,13 @@ from kmono_jax.kernels.methods.hypothesis import UNLIMITED, Hypothesis, Method, 
 from kmono_jax.kernels.operators import pascal_rows
 from kmono_jax.kernels.random.keys import key_of
 from kmono_jax.kernels.status import Status
+from kmono_jax.runtime.batches import in_chunks
+from kmono_jax.runtime.devices import current
+from kmono_jax.runtime.lazy import Deferred
+from kmono_jax.runtime.padding import order_bucket
+from kmono_jax.runtime.precision import DType, redone_in_float64
+from kmono_jax.runtime.programs import compiled
+from kmono_jax.runtime.seeds import Seed, key_words
 
 SMALL_SAMPLE = 50
 FLOAT32_TOTAL = 2**24 - 1  # every count and every sum of counts is exact
@@ -189,8 +194,8 @@ def _outcomes(
     data: Datasets, ks: Sequence[int], method: Method, options: Any, for_table: bool, dtype: DType, critical: bool
 ) -> Outcome:
     device, k_max, orders = current(), order_bucket(max(ks)), np.array(ks, np.int32)
-    program, wanted = (_table_rows, None) if for_table else (_whole_rows, critical)
-    kernel = partial(program, method, *options, wanted, k_max=k_max, in_turn=not device.accelerator)
+    wanted = None if for_table else critical
+    kernel = partial(_test_rows, method, *options, wanted, k_max=k_max, in_turn=not device.accelerator)
 
     def run_some(group: Group, tests: NDArray[np.intp], dtype: DType) -> Any:
         def call(places: Any) -> Outcome:
@@ -208,15 +213,15 @@ def _outcomes(
 
     def run(group: Group) -> Outcome:
         outcome = run_some(group, np.arange(len(group.places) * len(ks)), dtype)
-        redo = np.flatnonzero(outcome.status == Status.NOT_CONVERGED)
-        if redo.size and dtype == "float32":
-            for field, better in zip(outcome, run_some(group, redo, "float64"), strict=True):
-                field[redo] = better
+        if dtype == "float32":
+            failed = outcome.status == Status.NOT_CONVERGED
+            outcome = redone_in_float64(outcome, failed, lambda tests: run_some(group, tests, "float64"))
         return Outcome._make(field.reshape(-1, len(ks)) for field in outcome)
 
     return Outcome._make(data.gather(list(parts)) for parts in zip(*map(run, data.groups), strict=True))
 
 
+@partial(compiled, static_argnames=("k_max", "in_turn"))
 def _test_rows(
     method: Any,
     words: Array,
@@ -246,7 +251,3 @@ def _test_rows(
 
     shapes = jax.eval_shape(test, *(row[0] for row in rows))
     return jax.lax.fori_loop(0, count, record, jax.tree.map(lambda one: jnp.zeros(len(rows[0]), one.dtype), shapes))
-
-
-_whole_rows = compiled(_test_rows, static_argnames=("k_max", "in_turn"))
-_table_rows = compiled(_test_rows, beside=True, static_argnames=("k_max", "in_turn"))

@@ -1,23 +1,14 @@
 """The one description of the device, from which every batch size follows."""
 
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from functools import cache
-from typing import TypeVar
+from dataclasses import dataclass
 
 import jax
 
 from kmono_jax.kernels.operators import UNLIMITED
 
-Result = TypeVar("Result")
-
 CACHED_ELEMENTS = 2**15  # with their temporaries, these stay in a CPU core's cache
-_CPU_MEMORY = 2**30  # for each core; more buys no speed
-_UNKNOWN_MEMORY = 2**32
 _MOST_AT_ONCE = 2**22  # fills the largest card many times over
-_MOST_HALVINGS = 22
 
 
 @dataclass(frozen=True)
@@ -27,7 +18,7 @@ class Device:
     Attributes:
         accelerator: whether to plan for one. The plan also runs on a CPU, and gives the same results.
         memory: the bytes that JAX may use on it.
-        halvings: how often it has run out of memory. Each time halves every batch.
+        halvings: how often the present call has run out of memory. Each time halves every batch.
     """
 
     accelerator: bool
@@ -66,45 +57,10 @@ class Device:
         return 2 if self.accelerator else cores
 
 
-_chosen: list[Device | None] = [None]
+CPU = Device(False, 2**30)  # the memory is for each core; more buys no speed
+ACCELERATOR = Device(True, 2**32)  # one whose memory is not known
 
 
-def current() -> Device:
-    """The device that this process plans for."""
-    return _chosen[-1] or _detected()
-
-
-@contextmanager
-def using(device: Device) -> Iterator[None]:
-    """Plan for `device` in all threads, wherever the work really runs."""
-    _chosen.append(device)
-    try:
-        yield
-    finally:
-        _chosen.pop()
-
-
-def within_memory(work: Callable[[Device], Result]) -> Result:
-    """`work(device)`. If memory runs out, batches are halved from then on, and it is tried again."""
-    while True:
-        device = current()
-        try:
-            return work(device)
-        except jax.errors.JaxRuntimeError as error:
-            if not out_of_memory(error):
-                raise
-            if device.halvings >= _MOST_HALVINGS:
-                raise MemoryError("One data set does not fit in the device's memory; set a window.") from error
-            _chosen[-1] = replace(device, halvings=max(device.halvings + 1, current().halvings))
-
-
-def out_of_memory(error: Exception) -> bool:
-    return "RESOURCE_EXHAUSTED" in str(error) or "out of memory" in str(error).lower()
-
-
-@cache
-def _detected() -> Device:
-    if jax.default_backend() == "cpu":
-        return Device(False, _CPU_MEMORY)
-    limits = ((device.memory_stats() or {}).get("bytes_limit", _UNKNOWN_MEMORY) for device in jax.local_devices())
-    return Device(True, min(limits))
+def default_device() -> Device:
+    """The plan for a public kernel that is given none: a CPU's, or a small card's if JAX runs on anything else."""
+    return CPU if jax.default_backend() == "cpu" else ACCELERATOR

@@ -12,8 +12,6 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool
 
-from kmono_jax.kernels.device import current
-
 State = TypeVar("State")
 
 CPU_SETTINGS: dict[str, Any] = {
@@ -36,7 +34,7 @@ GPU_SETTINGS: dict[str, Any] = {"xla_disable_hlo_passes": "triton-softmax-rewrit
 
 
 @cache
-def compiler_settings(quick: bool = False, beside: bool = False) -> dict[str, Any]:
+def compiler_settings(quick: bool = False) -> dict[str, Any]:
     """Those of the settings that this XLA knows. It renames one now and then, and none changes a result."""
 
     def known(settings: dict[str, Any]) -> bool:
@@ -46,7 +44,7 @@ def compiler_settings(quick: bool = False, beside: bool = False) -> dict[str, An
             return False
         return True
 
-    on_cpu = CPU_SETTINGS | (QUICK_SETTINGS if quick else {}) | (ONE_CORE_SETTINGS if quick or beside else {})
+    on_cpu = CPU_SETTINGS | (QUICK_SETTINGS | ONE_CORE_SETTINGS if quick else {})
     settings = {"cpu": on_cpu, "gpu": GPU_SETTINGS}.get(jax.default_backend(), {})
     return settings if known(settings) else {name: value for name, value in settings.items() if known({name: value})}
 
@@ -84,18 +82,26 @@ def _anywhere_in_batch(_: int, __: list[bool], flags: Array) -> tuple[Array, boo
 
 def unless_needless(needed: Array, work: Callable[[], Array], stand_in: Array) -> Array:
     """`work()`, which a CPU skips where no lane needs it. A branch would make an accelerator wait for the host."""
-    return work() if current().accelerator else jax.lax.cond(anywhere(needed), work, lambda: stand_in)
+    work = jax.jit(work)  # traced once for both platforms
+    return jax.lax.platform_dependent(cpu=lambda: jax.lax.cond(anywhere(needed), work, lambda: stand_in), default=work)
 
 
 def repeated(
     turns: int, step: Callable[[Array, State], State], state: State, needed: Callable[[State], Array]
 ) -> State:
     """`step(turn, state)`, this many times. A CPU stops as soon as no lane needs more."""
-    if current().accelerator:
-        return jax.lax.fori_loop(0, turns, step, state)
-    return jax.lax.while_loop(
-        lambda at: (at[0] < turns) & anywhere(needed(at[1])), lambda at: (at[0] + 1, step(*at)), (jnp.int32(0), state)
-    )[1]
+    step = jax.jit(step)  # traced once for both platforms
+
+    def unfinished(at: tuple[Array, State]) -> Array:
+        return (at[0] < turns) & anywhere(needed(at[1]))
+
+    def while_needed() -> State:
+        return jax.lax.while_loop(unfinished, lambda at: (at[0] + 1, step(*at)), (jnp.int32(0), state))[1]
+
+    def every_turn() -> State:
+        return jax.lax.scan(lambda state, turn: (step(turn, state), None), state, jnp.arange(turns, dtype=jnp.int32))[0]
+
+    return jax.lax.platform_dependent(cpu=while_needed, default=every_turn)
 
 
 # XLA hands sums and maxima on a CPU to a library that is slow on axes up to this long. It does not recognise

@@ -3,14 +3,15 @@
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
-from kmono_jax.inference.plumbing.execution import DType, Seed, key_words
-from kmono_jax.inference.plumbing.validation import check_integer
 from kmono_jax.inference.testing import check_dtype
+from kmono_jax.inference.validation import check_integer
 from kmono_jax.paper.catalog import ITEMS, select
 from kmono_jax.paper.comparison import FAMILY_LEVEL, PAPER_RUNS, Labels, printed
 from kmono_jax.paper.notes import note_for
 from kmono_jax.paper.results import Cell, Reproduction, Table
 from kmono_jax.paper.simulated import Runs
+from kmono_jax.runtime.precision import DType
+from kmono_jax.runtime.seeds import Seed, key_words
 from kmono_jax.study.engine.specification import MAX_REPLICATES
 
 __all__ = ["Cell", "Reproduction", "Table", "reproduce"]

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kmono_jax.data import example
-from kmono_jax.inference.plumbing.validation import MAX_ORDER
 from kmono_jax.inference.richness import estimate_richness
 from kmono_jax.inference.shapes import poisson_threshold
+from kmono_jax.inference.validation import MAX_ORDER
 from kmono_jax.paper.comparison import Comparison, Labels, to_last_digit, within_error
 from kmono_jax.planning.bounds import spline_size_bound
 from kmono_jax.planning.limit import Design

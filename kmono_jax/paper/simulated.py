@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from kmono_jax.inference.plumbing.execution import DType, Seed, order_bucket
 from kmono_jax.paper.comparison import PAPER_RUNS, Comparison, Labels, half_pvalue, share_pvalue, within_error
+from kmono_jax.runtime.padding import order_bucket
+from kmono_jax.runtime.precision import DType
+from kmono_jax.runtime.seeds import Seed
 from kmono_jax.study.degree import degree_study
 from kmono_jax.study.models import Pmf, model
 from kmono_jax.study.power import power_study

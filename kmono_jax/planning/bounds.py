@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kmono_jax.inference.plumbing.validation import check_alpha, check_between, check_choice, check_integer, check_order
 from kmono_jax.inference.shapes import knots
+from kmono_jax.inference.validation import check_alpha, check_between, check_choice, check_integer, check_order
 from kmono_jax.kernels.methods import MethodName
 from kmono_jax.planning.limit import STANDARDIZES, Design
 from kmono_jax.study.models import as_pmf

@@ -9,17 +9,8 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike, NDArray
 
-from kmono_jax.inference.plumbing.execution import (
-    Seed,
-    bucket,
-    compiled,
-    compress,
-    float64,
-    key_words,
-    order_bucket,
-    pad_cells,
-)
-from kmono_jax.inference.plumbing.validation import (
+from kmono_jax.inference.testing import hypotheses_for
+from kmono_jax.inference.validation import (
     MAX_TOTAL,
     check_alpha,
     check_choice,
@@ -27,13 +18,16 @@ from kmono_jax.inference.plumbing.validation import (
     check_order,
     check_window,
 )
-from kmono_jax.inference.testing import hypotheses_for
 from kmono_jax.kernels.methods import METHODS, MethodName
 from kmono_jax.kernels.methods.gaussian import GaussianTest
 from kmono_jax.kernels.methods.hypothesis import UNLIMITED, Hypothesis
 from kmono_jax.kernels.methods.rows import Rows
 from kmono_jax.kernels.planning import limiting_power
 from kmono_jax.kernels.random.keys import key_of
+from kmono_jax.runtime.padding import bucket, compress, order_bucket, pad_cells
+from kmono_jax.runtime.precision import float64
+from kmono_jax.runtime.programs import compiled
+from kmono_jax.runtime.seeds import Seed, key_words
 from kmono_jax.study.models import Pmf, as_pmf
 from kmono_jax.study.testing import MAX_STUDY_CELLS
 

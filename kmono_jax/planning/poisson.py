@@ -7,16 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kmono_jax.inference.plumbing.results import Flags, Floats
-from kmono_jax.inference.plumbing.validation import (
-    by_index,
-    check_alpha,
-    check_between,
-    check_counts,
-    check_flag,
-    check_order,
-)
+from kmono_jax.inference.results import Flags, Floats
 from kmono_jax.inference.shapes import poisson_threshold
+from kmono_jax.inference.validation import by_index, check_alpha, check_between, check_counts, check_flag, check_order
 from kmono_jax.planning.limit import each_size
 
 _NORMAL = NormalDist()

@@ -8,11 +8,12 @@ from functools import partial
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
-from kmono_jax.inference.plumbing.execution import Seed
-from kmono_jax.inference.plumbing.validation import KMonoWarning, check_between, check_flag, check_integer, warn
+from kmono_jax.data.warnings import KMonoWarning, warn
 from kmono_jax.inference.testing import check_method, warn_if_small
+from kmono_jax.inference.validation import check_between, check_flag, check_integer
 from kmono_jax.kernels.methods import MethodName
 from kmono_jax.planning.limit import MAX_PLANNED_SIZE, STANDARDIZES, Design, standardizes
+from kmono_jax.runtime.seeds import Seed
 from kmono_jax.study.engine.runner import run
 from kmono_jax.study.power import PowerSpecification
 

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from kmono_jax.inference.plumbing.validation import check_between
+from kmono_jax.inference.validation import check_between
 from kmono_jax.plot.canvas import GREY
 from kmono_jax.plot.studies import check_kind, entry, error_curve, legend, line_style, model_panels, size_axis
 

@@ -12,10 +12,10 @@ from kmono_jax.inference.diagnostics import cell_before, standardized_difference
 from kmono_jax.inference.fit import fit_monotone
 from kmono_jax.inference.fit.result import FitResult
 from kmono_jax.inference.monotonicity import monotonicity_test
-from kmono_jax.inference.plumbing.execution import Seed
-from kmono_jax.inference.plumbing.validation import check_integer, check_non_negative
+from kmono_jax.inference.validation import check_integer, check_non_negative
 from kmono_jax.kernels.methods import MethodName
 from kmono_jax.plot.canvas import BLUE, GREEN, GREY, ORANGE, PALE, RED, canvas, grouped_digits, set_title, whole_ticks
+from kmono_jax.runtime.seeds import Seed
 
 
 def fit(

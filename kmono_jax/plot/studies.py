@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from kmono_jax.inference.plumbing.validation import check_choice, check_flag
+from kmono_jax.inference.validation import check_choice, check_flag
 from kmono_jax.plot.canvas import COLORS, GREY, LITERAL, canvas, grouped_digits, label, name_rows, panels, set_title
 
 _MARKERS, _LINES = "os^DvP", ("-", "--", ":", "-.")

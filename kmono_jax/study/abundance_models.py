@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from kmono_jax.inference.plumbing.validation import check_between, check_order, check_pmf
 from kmono_jax.inference.shapes import poisson_threshold
+from kmono_jax.inference.validation import check_between, check_order, check_pmf
 
 Pmf = NDArray[np.float64]
 

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kmono_jax.inference.degree import DEFAULT_METHOD
-from kmono_jax.inference.plumbing.execution import DType, Seed
-from kmono_jax.inference.plumbing.validation import check_order
+from kmono_jax.inference.validation import check_order
 from kmono_jax.kernels.methods import Calibration
+from kmono_jax.runtime.precision import DType
+from kmono_jax.runtime.seeds import Seed
 from kmono_jax.study.engine.results import StudyResult, median_of
 from kmono_jax.study.engine.runner import RunOptions, run_as
 from kmono_jax.study.engine.specification import Setting, Tally, rate_error

@@ -11,8 +11,9 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any, Unpack
 
-from kmono_jax.inference.plumbing.execution import DType
-from kmono_jax.inference.plumbing.validation import check_choice, check_flag, check_keywords, warn
+from kmono_jax.data.warnings import warn
+from kmono_jax.inference.validation import check_choice, check_flag, check_keywords
+from kmono_jax.runtime.precision import DType
 from kmono_jax.study.engine.results import StudyResult
 from kmono_jax.study.engine.runner import RunOptions, run
 from kmono_jax.study.engine.specification import Specification

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from kmono_jax.data.checks import MAX_DENSE_CELLS
-from kmono_jax.inference.plumbing.execution import pad_cells
-from kmono_jax.inference.plumbing.validation import check_between, check_integer, check_order, check_pmf
 from kmono_jax.inference.shapes import poisson_threshold, spline
+from kmono_jax.inference.validation import check_between, check_integer, check_order, check_pmf
+from kmono_jax.runtime.padding import pad_cells
 from kmono_jax.study.abundance_models import Pmf, abundance, negative_binomial, poisson_lognormal
 
 _NEGLIGIBLE = 1e-13  # an infinite tail ends where its cells fall under this

@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from kmono_jax.inference.plumbing.execution import pad_cells
-from kmono_jax.inference.plumbing.validation import check_between, check_choice, check_flag
+from kmono_jax.inference.validation import check_between, check_choice, check_flag
 from kmono_jax.kernels.random.sampling import multinomial
+from kmono_jax.runtime.padding import pad_cells
 from kmono_jax.study.models import as_pmf
 
 Sampler = Callable[[Array, int], Array]

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from kmono_jax.inference.plumbing.tables import Sampler, sampler_for
+from kmono_jax.runtime.tables import Sampler, sampler_for
 from kmono_jax.study.engine.tiles import Replicates, Tile, on_devices, on_every_device
 
 DATA_STREAM = 0

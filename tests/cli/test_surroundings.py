@@ -89,7 +89,7 @@ from kmono_jax.cli.guard import guarded
 
 def command():
     import jax
-    from kmono_jax.inference.plumbing.cache import own_folder
+    from kmono_jax.runtime.cache import own_folder
 
     def double(x):
         return 2 * x

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 import kmono_jax as km
+from kmono_jax.inference.datasets import as_datasets
 from kmono_jax.inference.diagnostics import standardized_differences
-from kmono_jax.inference.plumbing.datasets import as_datasets
-from kmono_jax.inference.plumbing.validation import check_counts
+from kmono_jax.inference.validation import check_counts
 
 COUNTS = [20, 50, 0, 90, 140, 200]
 RAW = pd.Series(np.random.default_rng(0).permutation(np.repeat(np.arange(6), COUNTS)), name="claims")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import kmono_jax as km
-from kmono_jax.inference.plumbing.results import shown_pvalue
+from kmono_jax.inference.results import shown_pvalue
 
 BATCH = [[176, 202, 78, 35, 8, 1], [300, 100, 50, 30, 15, 5]]
 

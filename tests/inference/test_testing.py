@@ -10,9 +10,10 @@ import pytest
 
 import kmono_jax as km
 from kmono_jax.inference import testing
-from kmono_jax.inference.plumbing.execution import compress
-from kmono_jax.kernels.device import Device, using
+from kmono_jax.kernels.device import Device
 from kmono_jax.reference import monotonicity as reference
+from kmono_jax.runtime.devices import using
+from kmono_jax.runtime.padding import compress
 
 BATCH = np.random.default_rng(0).multinomial(5000, km.model("spline2:h=4"), 70)
 

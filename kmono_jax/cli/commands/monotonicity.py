@@ -107,7 +107,7 @@ def run_test(series: Series, options: Record) -> Record:
 
 def _test_record(series: Series, k: int, fields: Record) -> Record:
     """A test that failed has no decision, and one with no difference to read has no worst cell."""
-    from kmono_jax.inference.plumbing.validation import warn
+    from kmono_jax.data.warnings import warn
 
     record = {"k": k, **plain(fields)}
     if record["pvalue"] is None:

@@ -85,7 +85,7 @@ def plan(
 
 
 def _first_failing_order(name: str, test: Row) -> int:
-    from kmono_jax.inference.plumbing.validation import MAX_ORDER
+    from kmono_jax.inference.validation import MAX_ORDER
     from kmono_jax.planning.limit import Design
 
     for k in range(1, MAX_ORDER + 1):
@@ -138,7 +138,7 @@ def _power_rows(
 
 
 def _theorem_rows(name: str, k: int, method: Any, power: float, test: Row) -> Iterator[Row]:
-    from kmono_jax.inference.plumbing.validation import MAX_ORDER, check_between
+    from kmono_jax.inference.validation import MAX_ORDER, check_between
     from kmono_jax.planning.bounds import sufficient_sizes
 
     beta, k_max = 1 - check_between(power, "power", 0, 1), min(max(k, 6), MAX_ORDER)

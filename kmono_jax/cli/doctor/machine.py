@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import jax
 
 from kmono_jax import __version__
-from kmono_jax.kernels.device import current
 from kmono_jax.kernels.least_squares.sizes import lanes_on
+from kmono_jax.runtime.devices import current
 from kmono_jax.study.engine.tiles import lanes_for
 
 _PLUGINS = ("jax-cuda12-plugin", "jax-cuda13-plugin")

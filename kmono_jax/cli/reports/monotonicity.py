@@ -95,7 +95,7 @@ def _degree(record: Record) -> str:
 
 
 def _pvalue(one: Record) -> str:
-    from kmono_jax.inference.plumbing.results import shown_pvalue
+    from kmono_jax.inference.results import shown_pvalue
 
     return shown_pvalue(one["pvalue"], one["pvalue_error"])
 

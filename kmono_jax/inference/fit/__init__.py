@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from kmono_jax.data.warnings import warn
+from kmono_jax.inference.datasets import Datasets, Group, as_datasets
 from kmono_jax.inference.fit.groups import (
     MAX_CELLS,
     MAX_KNOTS,
@@ -16,11 +18,10 @@ from kmono_jax.inference.fit.groups import (
     widened,
 )
 from kmono_jax.inference.fit.result import FitResult
-from kmono_jax.inference.plumbing.datasets import Datasets, Group, as_datasets
-from kmono_jax.inference.plumbing.execution import pad_cells
-from kmono_jax.inference.plumbing.validation import check_flag, check_integer, check_non_negative, check_order, warn
+from kmono_jax.inference.validation import check_flag, check_integer, check_non_negative, check_order
 from kmono_jax.kernels.operators import UNLIMITED
 from kmono_jax.kernels.status import Status
+from kmono_jax.runtime.padding import pad_cells
 
 __all__ = ["FitResult", "fit_monotone"]
 

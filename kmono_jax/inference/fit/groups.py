@@ -1,7 +1,7 @@
 """Running the least-squares kernels on a group of data sets of one width."""
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -9,14 +9,17 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from kmono_jax.inference.plumbing.datasets import Group
-from kmono_jax.inference.plumbing.execution import bucket, compiled, in_chunks, order_bucket, pad_cells
+from kmono_jax.inference.datasets import Group
 from kmono_jax.inference.shapes import spline_mixture, spline_weights
-from kmono_jax.kernels.device import Device, current
+from kmono_jax.kernels.device import Device
 from kmono_jax.kernels.least_squares import fit_batch, fit_by_gradient
 from kmono_jax.kernels.least_squares.sizes import lanes_on
 from kmono_jax.kernels.operators import UNLIMITED
 from kmono_jax.kernels.status import Status
+from kmono_jax.runtime.batches import in_chunks
+from kmono_jax.runtime.devices import current
+from kmono_jax.runtime.padding import bucket, order_bucket, pad_cells
+from kmono_jax.runtime.programs import compiled
 
 MAX_CELLS = 2**20
 MAX_KNOTS = 1024
@@ -94,7 +97,8 @@ def _solve(group: Group, options: Options, slots: int) -> Fits:
     if large and group.supports.max() <= VERY_SHORT and group.lumped[0] == UNLIMITED:
         group = group._replace(counts=group.counts[:, :VERY_SHORT])
     k_max = options.k if large else order_bucket(options.k)
-    program = _program(k_max, large, quick, slots, options.gradient_steps, device)
+    plan = {"k_max": k_max, "fixed": large, "slots": slots, "gradient_steps": options.gradient_steps, "device": device}
+    program = partial(_fit_few if quick else _fit_many, **plan)
     lanes = lanes_on(device, group.counts.shape[1], k_max, slots)
     return _run(partial(program, options.k, options.normalize), group, _chunk(device, count, lanes, large))
 
@@ -106,16 +110,16 @@ def _chunk(device: Device, count: int, lanes: int, large: bool = False) -> int:
     return FITS_PER_LANE * lanes if large else 1 if count <= FEW else lanes
 
 
-@cache
-def _program(k_max: int, fixed: bool, quick: bool, slots: int, gradient_steps: int, _: Device) -> Callable[..., Fits]:
-    """The kernel reads the device as it is traced, so each device has its own."""
+def solve(
+    k: Array, normalize: Array, counts: Array, lumped_at: Array | None = None, *, k_max: int, fixed: bool, **plan: Any
+) -> Fits:
+    fit = fit_batch(counts, k_max if fixed else k, k_max=k_max, normalize=normalize, lumped_at=lumped_at, **plan)
+    return Fits(*fit[1:])
 
-    def solve(k: Array, normalize: Array, counts: Array, lumped_at: Array | None = None) -> Fits:
-        options: dict[str, Any] = {"k_max": k_max, "slots": slots, "gradient_steps": gradient_steps}
-        fit = fit_batch(counts, k_max if fixed else k, normalize=normalize, lumped_at=lumped_at, **options)
-        return Fits(*fit[1:])
 
-    return compiled(solve, quick=quick)
+_PLAN = ("k_max", "fixed", "slots", "gradient_steps", "device")
+_fit_many = compiled(solve, static_argnames=_PLAN)
+_fit_few = compiled(solve, quick=True, static_argnames=_PLAN)
 
 
 @partial(compiled, static_argnames="k_max")

@@ -10,12 +10,15 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from kmono_jax.inference.plumbing.execution import bucket, compiled, in_chunks, pad_cells
-from kmono_jax.inference.plumbing.results import Flags, Floats, Ints, frame_of
-from kmono_jax.inference.plumbing.validation import check_integer
-from kmono_jax.kernels.device import CACHED_ELEMENTS, current
+from kmono_jax.inference.results import Flags, Floats, Ints, frame_of
+from kmono_jax.inference.validation import check_integer
+from kmono_jax.kernels.device import CACHED_ELEMENTS
 from kmono_jax.kernels.operators import spline, spline_mixture
 from kmono_jax.kernels.xla import total
+from kmono_jax.runtime.batches import in_chunks
+from kmono_jax.runtime.devices import current
+from kmono_jax.runtime.padding import bucket, pad_cells
+from kmono_jax.runtime.programs import compiled
 
 if TYPE_CHECKING:
     import pandas as pd

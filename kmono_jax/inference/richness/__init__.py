@@ -1,15 +1,12 @@
 """The number of classes in a population, from the abundances of those that were seen."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any, Unpack, overload
 
 from kmono_jax.data import Abundances, Samples, as_samples
 from kmono_jax.data.checks import MAX_DENSE_CELLS
 from kmono_jax.data.reading.options import Layout, Orientation
-from kmono_jax.inference.plumbing.compiling import without_collecting
-from kmono_jax.inference.plumbing.execution import Seed, key_words
 from kmono_jax.inference.richness.assembly import results_of
 from kmono_jax.inference.richness.bootstrap import bootstrap_richness
 from kmono_jax.inference.richness.decisions import decide_samples
@@ -27,6 +24,7 @@ from kmono_jax.inference.richness.options import (
 from kmono_jax.inference.richness.results import RichnessResult, RichnessResults
 from kmono_jax.inference.richness.warnings import richness_warnings
 from kmono_jax.kernels.methods import MethodName, method_named
+from kmono_jax.runtime.seeds import Seed, key_words
 
 OneSample = Abundances | Sequence[int] | Sequence[str] | Mapping[str, int]
 Several = Sequence[Abundances | Sequence[int]] | Mapping[str, Abundances | Sequence[int]]
@@ -138,14 +136,9 @@ def _estimate(
     samples: Sequence[Abundances], options: RichnessOptions, seed: Seed, notes: tuple[str, ...]
 ) -> Iterator[RichnessResult]:
     cells = Cells.of(samples, options)
-    # In a first call the estimates compile while the tests do.
-    with ThreadPoolExecutor(1) as pool:
-        pending = pool.submit(estimate_samples, samples, cells, options)
-        decisions = decide_samples(samples, cells, options, seed)
-        estimates = pending.result()
-    with without_collecting():
-        assembled = list(results_of(samples, estimates, decisions, options))
-    for sample, result, failed_fit in assembled:
+    estimates = estimate_samples(samples, cells, options)
+    decisions = decide_samples(samples, cells, options, seed)
+    for sample, result, failed_fit in results_of(samples, estimates, decisions, options):
         if options.bootstrap and result.estimate is not None:
             result = replace(result, bootstrap=bootstrap_richness(sample, result.estimate, options, seed))
         yield replace(result, warnings=(*richness_warnings(sample, result, failed_fit), *notes))

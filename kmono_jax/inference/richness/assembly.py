@@ -28,8 +28,8 @@ def results_of(
     for row, (sample, *fields) in enumerate(zip(samples, *(field.tolist() for field in estimates), strict=True)):
         own, table = Estimates(*fields), []
         for k, (estimate, error), verdict in zip(options.orders, own.table, decisions.verdicts[row], strict=True):
-            pvalue = decisions.pvalue(row, k)
-            table.append(OrderRow(k, number(estimate), number(error), pvalue, _REJECTS.get(verdict), pvalue))
+            pvalue, pvalue_error = decisions.deferred(row, k, "pvalue"), decisions.deferred(row, k, "pvalue_error")
+            table.append(OrderRow(k, number(estimate), number(error), pvalue, _REJECTS.get(verdict), pvalue_error))
         result = _result(sample, own, tuple(table), {name: degree[row] for name, degree in degrees.items()}, options)
         yield sample, result, own.chosen[-1] == Status.NOT_CONVERGED
 

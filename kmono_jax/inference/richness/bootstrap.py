@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from kmono_jax.data import Abundances
 from kmono_jax.data.checks import MAX_COUNT
-from kmono_jax.inference.plumbing.execution import Seed, bucket, compress, pad_cells
 from kmono_jax.inference.resampling import sample_counts
 from kmono_jax.inference.richness.estimates import Fits, fit_orders, lumped_cell, monotone_rows, number, shortened
 from kmono_jax.inference.richness.options import RichnessOptions
@@ -15,6 +14,8 @@ from kmono_jax.inference.richness.rows import RichnessBootstrap
 from kmono_jax.inference.testing import hypotheses_for, run_decisions
 from kmono_jax.kernels.degree import degree_of
 from kmono_jax.kernels.methods import method_named
+from kmono_jax.runtime.padding import bucket, compress, pad_cells
+from kmono_jax.runtime.seeds import Seed
 
 _CELLS_AT_ONCE = 2**22
 

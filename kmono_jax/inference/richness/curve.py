@@ -14,16 +14,18 @@ from numpy.typing import NDArray
 from kmono_jax.data import Abundances, Samples, as_samples
 from kmono_jax.data.checks import MAX_COUNT
 from kmono_jax.data.reading.options import Layout, Orientation
-from kmono_jax.inference.plumbing.execution import Seed, compiled, in_chunks
-from kmono_jax.inference.plumbing.validation import check_between, check_integer
 from kmono_jax.inference.richness import OneSample, Several, estimate_richness
 from kmono_jax.inference.richness.curve_results import TRUSTED_MULTIPLE, Curve, Curves
 from kmono_jax.inference.richness.options import Assumption, CurveKeywords
 from kmono_jax.inference.richness.results import RichnessResult
 from kmono_jax.inference.richness.warnings import sampling_warnings
-from kmono_jax.kernels import device
+from kmono_jax.inference.validation import check_between, check_integer
 from kmono_jax.kernels.richness.bounds import Limits
 from kmono_jax.kernels.richness.curve import expected_classes, further_effort
+from kmono_jax.runtime.batches import in_chunks
+from kmono_jax.runtime.devices import current
+from kmono_jax.runtime.programs import compiled
+from kmono_jax.runtime.seeds import Seed
 
 Sizes = Iterable[int] | int | None
 
@@ -140,7 +142,7 @@ def _points(
         def call(row: Any, at: Any, tables: Any = tables, facts: Any = facts, by: bool = by_occasions) -> Array:
             return _point_rows(*settings, tables[row], facts[row], at.astype(float), by_occasions=by)
 
-        most = device.current().batch(32 * width, streamed=width)
+        most = current().batch(32 * width, streamed=width)
         values = in_chunks(call, *rows, most=most, least=64)
         points.update(zip(places, np.split(values, np.cumsum(lengths)[:-1]), strict=True))
     return [points[place] for place in range(len(samples))]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax
@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kmono_jax.data import Abundances
-from kmono_jax.inference.plumbing.datasets import as_datasets
-from kmono_jax.inference.plumbing.execution import Seed, key_words
+from kmono_jax.inference.datasets import as_datasets
 from kmono_jax.inference.richness.estimates import Cells, number
 from kmono_jax.inference.richness.options import RichnessOptions
 from kmono_jax.inference.testing import hypotheses_for, run_decisions, run_tests
@@ -19,6 +18,8 @@ from kmono_jax.kernels.degree import degree_of
 from kmono_jax.kernels.methods import MethodName, method_named
 from kmono_jax.kernels.methods.gaussian import GaussianTest
 from kmono_jax.kernels.methods.hypothesis import Outcome, Stage, Verdict
+from kmono_jax.runtime.lazy import Deferred
+from kmono_jax.runtime.seeds import Seed, key_words
 
 BLOCK = 32  # samples whose p-values are computed together
 TESTED_OUTRIGHT = 384  # samples whose tests take a tenth of the time that compiling the screen would
@@ -56,9 +57,9 @@ class Decisions(NamedTuple):
     degrees: dict[MethodName, NDArray[np.int32]]
     blocks: list[Block]
 
-    def pvalue(self, sample: int, k: int) -> "partial[float | None]":
-        """What gives a field of that test, by name."""
-        return partial(self.blocks[sample // BLOCK].read, sample % BLOCK, k)
+    def deferred(self, sample: int, k: int, field: str) -> Any:
+        """A field of that sample's test at order k, computed when it is read."""
+        return Deferred(Block.read, self.blocks[sample // BLOCK], sample % BLOCK, k, field)
 
 
 def decide_samples(samples: Sequence[Abundances], cells: Cells, options: RichnessOptions, seed: Seed) -> Decisions:

@@ -13,9 +13,7 @@ from numpy.typing import NDArray
 
 from kmono_jax.data import Abundances
 from kmono_jax.inference.fit import fit_monotone
-from kmono_jax.inference.plumbing.execution import DType, compiled, computing_in, in_chunks, pad_cells
 from kmono_jax.inference.richness.options import RichnessOptions
-from kmono_jax.kernels import device
 from kmono_jax.kernels.methods.hypothesis import UNLIMITED
 from kmono_jax.kernels.richness import OrderEstimates, empirical_richness, fitted_richness
 from kmono_jax.kernels.richness.averaged import averaged_richness
@@ -26,13 +24,18 @@ from kmono_jax.kernels.richness.families import MIXTURES, Mixtures, mixtures
 from kmono_jax.kernels.richness.occasions import BY_OCCASIONS
 from kmono_jax.kernels.richness.selection import Richness, parsimonious_richness, richness_at
 from kmono_jax.kernels.status import Status
+from kmono_jax.runtime.batches import in_chunks
+from kmono_jax.runtime.devices import current
+from kmono_jax.runtime.padding import pad_cells
+from kmono_jax.runtime.precision import DType, computing_in
+from kmono_jax.runtime.programs import compiled
 
 # The estimate reads only the start of a fit, which abundances further out than this barely move.
 MAX_FITTED_CELLS = 4096
 OTHERS = CLASSICAL | FOR_UNEVEN
 HELD_A_SAMPLE = 4 * MIXTURES
 _MOST_ROWS = 1024  # a lone sample is padded to a whole batch
-_mixtures = compiled(mixtures, quick=True, beside=True)
+_mixtures = compiled(mixtures, quick=True)
 
 Fits = tuple[NDArray[Any], ...]
 Floats = NDArray[np.float64]
@@ -88,13 +91,13 @@ def monotone_rows(
     degrees = np.full(len(counts), options.k or degrees, np.int32)
     settings = options.alpha, options.confidence, np.int32(lumped)
     kernel = partial(_monotone_rows, *settings, k_max=options.k_max, selection=options.selection)
-    most = device.current().batch(64 * options.estimated_cells, streamed=2 * options.estimated_cells)
+    most = current().batch(64 * options.estimated_cells, streamed=2 * options.estimated_cells)
     return in_chunks(kernel, _read_cells(counts, options), degrees, *fits, most=most, least=512)
 
 
 def samples_at_once(dtype: DType = "float64") -> int:
     """How many samples this device weighs the mixtures for in one go."""
-    return device.current().batch(HELD_A_SAMPLE, streamed=MIXTURES // 8, itemsize=np.dtype(dtype).itemsize)
+    return current().batch(HELD_A_SAMPLE, streamed=MIXTURES // 8, itemsize=np.dtype(dtype).itemsize)
 
 
 @lru_cache(maxsize=16)
@@ -156,7 +159,7 @@ def _monotone_rows(
 
 
 # It spends its time in library products, so optimising would buy little.
-@partial(compiled, quick=True, beside=True, static_argnames=("k_max", "selection"))
+@partial(compiled, quick=True, static_argnames=("k_max", "selection"))
 def _estimate_rows(
     alpha: Array,
     level: Array,

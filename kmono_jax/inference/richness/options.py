@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any, Final, Literal, TypedDict, get_args
 
 from kmono_jax.data.reading.options import Layout, Orientation
-from kmono_jax.inference.plumbing.execution import Seed, order_bucket
-from kmono_jax.inference.plumbing.validation import (
+from kmono_jax.inference.testing import check_method
+from kmono_jax.inference.validation import (
     check_alpha,
     check_between,
     check_choice,
@@ -13,9 +13,10 @@ from kmono_jax.inference.plumbing.validation import (
     check_order,
     check_window,
 )
-from kmono_jax.inference.testing import check_method
 from kmono_jax.kernels.methods import MethodName
 from kmono_jax.kernels.richness.families import CELLS
+from kmono_jax.runtime.padding import order_bucket
+from kmono_jax.runtime.seeds import Seed
 
 Estimator = Literal["empirical", "least_squares"]
 Selection = Literal["paper", "parsimonious"]

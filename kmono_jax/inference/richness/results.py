@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from kmono_jax.inference.plumbing.results import shown_pvalue
+from kmono_jax.inference.results import shown_pvalue
 from kmono_jax.inference.richness.options import RichnessOptions
 from kmono_jax.inference.richness.rows import Assumed, OrderRow, PaperChoice, RichnessBootstrap
 from kmono_jax.kernels.richness.occasions import BY_OCCASIONS

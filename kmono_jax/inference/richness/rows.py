@@ -1,40 +1,12 @@
 """The parts of a richness result."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass
 
-OnDemand = Callable[[str], float | None]
-
-
-class _Lazy:
-    """A field that may be given as a function of its name, which is called when the field is first read.
-
-    A `Deferred` for each field of each row would slow a large collection markedly.
-    """
-
-    def __init__(self, *, required: bool = False) -> None:
-        self.required = required
-
-    def __set_name__(self, _: type, name: str) -> None:
-        self.name = name
-
-    def __get__(self, row: object, _: type | None = None) -> float | None:
-        if row is None:  # the dataclass asks for the default
-            if self.required:
-                raise AttributeError(self.name)
-            return None
-        value = vars(row).get(self.name)
-        if callable(value):
-            value = vars(row)[self.name] = value(self.name)
-        return value
-
-    def __set__(self, row: object, value: float | OnDemand | None) -> None:
-        vars(row)[self.name] = value
+from kmono_jax.runtime.lazy import LazyFields
 
 
 @dataclass(frozen=True)
-class OrderRow:
+class OrderRow(LazyFields):
     """The estimate at order k, None where it is not defined, and the test of that order.
 
     In a large collection `pvalue` and its Monte Carlo error are computed when first read, or when the row is pickled.
@@ -43,13 +15,9 @@ class OrderRow:
     k: int
     estimate: float | None
     standard_error: float | None
-    pvalue: _Lazy = _Lazy(required=True)
-    reject: bool | None  # type: ignore[misc]
-    pvalue_error: _Lazy = _Lazy()
-
-    def __getstate__(self) -> dict[str, Any]:
-        # Numbers, so that a stored result never depends on how a later release draws.
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+    pvalue: float | None
+    reject: bool | None
+    pvalue_error: float | None = None
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Float, Int
 
-from kmono_jax.kernels.device import current
+from kmono_jax.kernels.device import Device, default_device
 from kmono_jax.kernels.least_squares import finish
 from kmono_jax.kernels.least_squares.arrays import blank, dot, places, repeat
 from kmono_jax.kernels.least_squares.basis import Basis, padded_size
@@ -78,18 +78,19 @@ def fit_batch(
     lumped_at: ArrayLike | None = None,
     slots: int | None = None,
     gradient_steps: int = 0,
+    device: Device | None = None,
 ) -> Fit:
     """`fit_monotone` for each row of `counts`, where no slow fit holds up the others, as under `vmap` it would.
 
     All rows share `k`; `lumped_at` is one value, or one for each row. Rows that are invalid, or all zero, hold up
-    none. The device decides how many fits run at once. On an accelerator they always start with projected gradient,
+    none. `device` decides how many fits run at once. On an accelerator they always start with projected gradient,
     so 0 `gradient_steps` means 20 there.
 
     >>> fits = jax.jit(partial(fit_batch, k=1))(jnp.array([[2.0, 3.0, 1.0], [1.0, 3.0, 0.0]]))
     >>> (12 * fits.pmf).round().tolist()
     [[5.0, 5.0, 2.0], [6.0, 6.0, 0.0]]
     """
-    counts, device = as_float(counts), current()
+    counts, device = as_float(counts), device or default_device()
     if counts.ndim != 2:
         raise ValueError(f"fit_batch takes a [batch, cells] array; got shape {counts.shape}. Use fit_monotone for one.")
     cells = counts.shape[1]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from kmono_jax.inference.plumbing.validation import warn
+from kmono_jax.data.warnings import warn
 from kmono_jax.study.engine.functions import UserFunction
 from kmono_jax.study.engine.results import StudyResult
 from kmono_jax.study.engine.specification import Specification, Tally

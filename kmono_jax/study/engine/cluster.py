@@ -13,7 +13,7 @@ from functools import lru_cache
 from pkgutil import resolve_name
 from typing import Any
 
-from kmono_jax.inference.plumbing.validation import warn
+from kmono_jax.data.warnings import warn
 from kmono_jax.study.engine.executors import QUEUED_A_THREAD, Block, StudyStopped
 from kmono_jax.study.engine.fingerprints import Source, package_digest
 from kmono_jax.study.engine.specification import Setting, Specification, Tally

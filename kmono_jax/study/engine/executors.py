@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 import jax
 
-from kmono_jax.kernels.device import current
+from kmono_jax.runtime.devices import current
 from kmono_jax.study.engine.specification import THREAD, Setting, Specification, Tally
 
 QUEUED_A_THREAD = 3

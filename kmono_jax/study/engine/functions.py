@@ -13,8 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from kmono_jax.inference.plumbing.execution import DType, computing_in
-from kmono_jax.kernels.device import current
+from kmono_jax.runtime.devices import current
+from kmono_jax.runtime.precision import DType, computing_in
 from kmono_jax.study.engine.fingerprints import Source, constants, digest, operations, package_digest, program_parts
 from kmono_jax.study.engine.tiles import Replicates, Tile, on_devices
 from kmono_jax.study.sampling import DATA_STREAM

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kmono_jax.inference.plumbing.validation import check_choice, check_integer
+from kmono_jax.inference.validation import check_choice, check_integer
 from kmono_jax.study.engine.specification import Setting, Tally
 from kmono_jax.study.engine.storage import FIRST_STREAM, Pathlike, locked, software, write_study
 

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypedDict
 
-from kmono_jax.inference.plumbing.validation import check_flag, check_integer, check_keywords, warn
+from kmono_jax.data.warnings import warn
+from kmono_jax.inference.validation import check_flag, check_integer, check_keywords
 from kmono_jax.study.engine.checkpoints import keeping, resume, taking_over
 from kmono_jax.study.engine.executors import Block, Executor, StudyStopped, executor_for
 from kmono_jax.study.engine.specification import Specification, Tally

@@ -12,10 +12,11 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from kmono_jax.inference.plumbing.execution import DType, key_words
-from kmono_jax.inference.plumbing.validation import MAX_TOTAL, check_alpha, check_between, check_integer, check_window
 from kmono_jax.inference.testing import check_dtype
-from kmono_jax.kernels.device import current
+from kmono_jax.inference.validation import MAX_TOTAL, check_alpha, check_between, check_integer, check_window
+from kmono_jax.runtime.devices import current
+from kmono_jax.runtime.precision import DType
+from kmono_jax.runtime.seeds import key_words
 from kmono_jax.study.engine.functions import UserFunction, is_function, name_of, traced_model
 from kmono_jax.study.engine.tiles import Tile, lanes_for, over_tiles
 from kmono_jax.study.models import as_pmf

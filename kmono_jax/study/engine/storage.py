@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from kmono_jax import __version__
+from kmono_jax.data.warnings import warn
 from kmono_jax.data.writing import write_atomically
-from kmono_jax.inference.plumbing.validation import warn
 from kmono_jax.kernels.random.keys import STREAM
 from kmono_jax.study.engine.specification import Tally
 

@@ -16,10 +16,12 @@ from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from numpy.typing import NDArray
 
-from kmono_jax.inference.plumbing.execution import DType, compiled, computing_in
-from kmono_jax.inference.plumbing.tables import HELD_A_CELL
-from kmono_jax.kernels.device import CACHED_ELEMENTS, Device, current, within_memory
+from kmono_jax.kernels.device import CACHED_ELEMENTS, Device
 from kmono_jax.kernels.random.keys import key_of
+from kmono_jax.runtime.devices import MemoryRetries, current
+from kmono_jax.runtime.precision import DType, computing_in
+from kmono_jax.runtime.programs import compiled
+from kmono_jax.runtime.tables import HELD_A_CELL
 
 Result = TypeVar("Result")
 
@@ -85,8 +87,9 @@ def over_tiles(
         with computing_in(dtype):
             return tile, jax.device_get(work(tile))
 
+    retries = MemoryRetries()
     while start < stop:
-        tile, result = within_memory(partial(run, start))
+        tile, result = retries.run(partial(run, start))
         yield tile, result
         start = tile.stop
 

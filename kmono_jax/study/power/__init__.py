@@ -8,9 +8,11 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from kmono_jax.inference.plumbing.execution import DType, Seed, bucket
-from kmono_jax.inference.plumbing.validation import check_alpha, check_between, check_flag, check_order
+from kmono_jax.inference.validation import check_alpha, check_between, check_flag, check_order
 from kmono_jax.kernels.methods import Calibration
+from kmono_jax.runtime.padding import bucket
+from kmono_jax.runtime.precision import DType
+from kmono_jax.runtime.seeds import Seed
 from kmono_jax.study.engine.runner import RunOptions, run_as
 from kmono_jax.study.engine.specification import Setting, Tally, distinct, rate_error
 from kmono_jax.study.engine.tiles import Tile

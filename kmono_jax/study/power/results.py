@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from kmono_jax.inference.plumbing.validation import check_between, check_choice, check_integer
+from kmono_jax.inference.validation import check_between, check_choice, check_integer
 from kmono_jax.study.engine.results import StudyResult
 from kmono_jax.study.engine.specification import Tally
 from kmono_jax.study.power.comparisons import AdjustedPower, PairedDifference, adjusted_power, paired_difference

@@ -8,17 +8,19 @@ from typing import Any, Unpack
 import numpy as np
 from jax import Array
 
-from kmono_jax.inference.plumbing.execution import DType, Seed, bucket, compress, pad_cells
-from kmono_jax.inference.plumbing.validation import check_between, check_choice, check_order
 from kmono_jax.inference.richness.estimates import HELD_A_SAMPLE, mixture_table, samples_at_once
 from kmono_jax.inference.richness.options import DEFAULT_METHOD, ESTIMATORS, Estimator
 from kmono_jax.inference.testing import check_dtype, check_method, check_support
-from kmono_jax.kernels.device import current
+from kmono_jax.inference.validation import check_between, check_choice, check_order
 from kmono_jax.kernels.least_squares.sizes import numbers_held
 from kmono_jax.kernels.methods import Calibration, MethodName
 from kmono_jax.kernels.methods.hypothesis import Method
 from kmono_jax.kernels.richness.classical import CLASSICAL, FOR_UNEVEN
 from kmono_jax.kernels.richness.families import CELLS, MIXTURES
+from kmono_jax.runtime.devices import current
+from kmono_jax.runtime.padding import bucket, compress, pad_cells
+from kmono_jax.runtime.precision import DType
+from kmono_jax.runtime.seeds import Seed
 from kmono_jax.study.engine.functions import UserFunction, drawn, is_function, name_of, returned, traced
 from kmono_jax.study.engine.runner import RunOptions, run_as
 from kmono_jax.study.engine.specification import Setting, Specification, Tally, labelled, rate_error

@@ -60,7 +60,7 @@ def fitted_tables(replicates: Replicates, counts: Array, *, k_max: int, device: 
     counts = jnp.where(wanted[:, None], head(counts, max(counts.shape[1], k_max)), 0)
 
     def fit(k: Array) -> tuple[Array, Array]:
-        fits = fit_batch(counts, k, k_max=k_max)
+        fits = fit_batch(counts, k, k_max=k_max, device=device)
         return fits.pmf[:, :k_max], fits.status
 
     fits = jax.lax.map(fit, jnp.arange(1, k_max + 1, dtype=jnp.int32))

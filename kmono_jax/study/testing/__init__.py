@@ -11,7 +11,6 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from kmono_jax.inference.plumbing.execution import bucket, compress, pad_cells
 from kmono_jax.inference.testing import (
     check_dtype,
     check_method,
@@ -22,6 +21,7 @@ from kmono_jax.inference.testing import (
 )
 from kmono_jax.kernels.methods import MethodName
 from kmono_jax.kernels.methods.hypothesis import Method, Verdict
+from kmono_jax.runtime.padding import bucket, compress, pad_cells
 from kmono_jax.study.engine.functions import UserFunction, drawn
 from kmono_jax.study.engine.specification import Setting, Specification, labelled
 from kmono_jax.study.engine.tiles import Tile

@@ -12,12 +12,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from kmono_jax.inference.plumbing.execution import DType
-from kmono_jax.inference.plumbing.validation import check_keywords
 from kmono_jax.inference.testing import can_defer, check_method
+from kmono_jax.inference.validation import check_keywords
 from kmono_jax.kernels.methods import CALIBRATIONS, METHODS, method_named
 from kmono_jax.kernels.methods.decisions import decide
 from kmono_jax.kernels.methods.hypothesis import Hypothesis, Method
+from kmono_jax.runtime.precision import DType
 from kmono_jax.study.engine.functions import UserFunction, is_function, name_of, returned, traced
 
 _FUNCTION = "def my_test(key, counts, k), in JAX, which returns one p-value as a float; k is a Python int"

@@ -9,13 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from kmono_jax.inference.plumbing.execution import float64, order_bucket
 from kmono_jax.inference.testing import hypotheses_for
 from kmono_jax.kernels.degree import degree_of
-from kmono_jax.kernels.device import current
 from kmono_jax.kernels.methods.decisions import decide
 from kmono_jax.kernels.methods.hypothesis import Hypothesis, Method, Verdict, verdict
 from kmono_jax.kernels.status import usable
+from kmono_jax.runtime.devices import current
+from kmono_jax.runtime.padding import order_bucket
+from kmono_jax.runtime.precision import float64
 from kmono_jax.study.engine.functions import UserFunction, over_replicates, users_keys
 from kmono_jax.study.engine.tiles import Replicates, Tile, on_devices
 from kmono_jax.study.testing.methods import function_pvalues, has_stages, object_pvalues

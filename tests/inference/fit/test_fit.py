@@ -12,12 +12,13 @@ from hypothesis import strategies as st
 from scipy.optimize import isotonic_regression
 
 import kmono_jax as km
+from kmono_jax.data.warnings import KMonoWarning
 from kmono_jax.inference import fit as fit_module
 from kmono_jax.inference.fit import groups as fit_groups
-from kmono_jax.inference.plumbing.validation import KMonoWarning
-from kmono_jax.kernels.device import Device, using
+from kmono_jax.kernels.device import Device
 from kmono_jax.kernels.least_squares import fit as kernel
 from kmono_jax.reference import least_squares as reference
+from kmono_jax.runtime.devices import using
 
 CASES = json.loads(Path(__file__).with_name("least_squares_cases.json").read_text())
 COTTONTAILS = [43, 16, 8, 6, 0, 2, 1]

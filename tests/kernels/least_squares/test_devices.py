@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from jax.sharding import Mesh, PartitionSpec
 
-from kmono_jax.kernels.device import Device, using
+from kmono_jax.kernels.device import Device
 from kmono_jax.kernels.least_squares import fit_batch, fit_by_gradient, fit_monotone
 from kmono_jax.kernels.least_squares.sizes import default_slots, lanes_on, numbers_held
 from kmono_jax.kernels.status import Status
@@ -32,8 +32,8 @@ def test_a_card_runs_many_short_fits_and_no_more_long_ones_than_it_holds(card, k
 
 
 def test_on_a_card_the_kernel_takes_its_lanes_and_has_one_loop_of_unknown_length():
-    with using(CARDS[0]):
-        program = str(jax.make_jaxpr(partial(fit_batch, k=4))(jax.ShapeDtypeStruct((2**22, 16), jnp.float32)))
+    kernel = partial(fit_batch, k=4, device=CARDS[0])
+    program = str(jax.make_jaxpr(kernel)(jax.ShapeDtypeStruct((2**22, 16), jnp.float32)))
     assert int(re.search(r"f32\[18,18,(\d+)\]", program)[1]) >= 16_384
     assert program.count("while[") == 1
     assert "cond[" not in program
@@ -59,8 +59,7 @@ def test_a_small_accelerator_refills_its_lanes_in_float32_inside_shard_map():
     counts = np.random.default_rng(0).multinomial(1000, np.arange(8, 0, -1) / 36, 200).astype(np.float32)
     device = Device(True, 2**20)
     assert lanes_on(device, 8, 3, default_slots(8), 4) < len(counts) / 2
-    with using(device):
-        fit = jax.device_get(jax.jit(sharded(partial(fit_batch, k=3)))(counts))
+    fit = jax.device_get(jax.jit(sharded(partial(fit_batch, k=3, device=device)))(counts))
     assert fit.pmf.dtype == np.float32
     assert (fit.status == Status.OK).all()
     np.testing.assert_allclose(fit.pmf, [reference.fit_monotone(row, 3, 40)[:8] for row in counts], atol=1e-5)

@@ -8,7 +8,6 @@ import pytest
 from scipy import stats
 
 from kmono_jax.kernels import Status, multinomial, resample
-from kmono_jax.kernels.device import Device, using
 from kmono_jax.kernels.random import series
 from kmono_jax.kernels.random.binomial import SERIES_FROM, binomial
 from tests.kernels.random.derivation import binomial_series, normal_series
@@ -86,9 +85,10 @@ def test_the_words_that_give_each_value_have_its_probability_tails_included(dtyp
     assert abs((low + 1) / 2**32 - law.cdf(values)).max() < {"float64": 4e-10, "float32": 5e-6}[np.dtype(dtype).name]
 
 
-def test_an_accelerator_draws_the_same_with_no_conditional_and_no_loop_of_unknown_length(dtype):
+def test_an_accelerator_draws_the_same_with_no_conditional_and_no_loop_of_unknown_length(dtype, monkeypatch):
     keys, pmf = jax.random.split(jax.random.key(2), DRAWS)[:1000], np.array([0.5, 0.0, 0.45, 0.05], dtype)
-    with using(Device(True, 2**30)):
+    with monkeypatch.context() as patch:
+        patch.setattr(jax.lax, "platform_dependent", lambda cpu, default: default())
         traced = jax.jit(jax.vmap(lambda key: multinomial(key, 300, pmf).counts)).trace(keys)
     assert not any(word in str(traced.jaxpr) for word in ("while[", "cond["))
     np.testing.assert_array_equal(traced.lower().compile()(keys), sample(2, 300, pmf).counts[:1000])

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from kmono_jax import kernels
-from kmono_jax.inference.plumbing.execution import compiled
 from kmono_jax.kernels.status import Status
 from kmono_jax.reference import mixtures as reference
 from kmono_jax.reference import richness as classical
+from kmono_jax.runtime.programs import compiled
 
 CELLS = 24
 TAXICABS = [142, 81, 49, 7, 3, 1]

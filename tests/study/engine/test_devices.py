@@ -9,7 +9,8 @@ import pytest
 from scipy import stats
 
 import kmono_jax as km
-from kmono_jax.kernels.device import Device, current, using
+from kmono_jax.kernels.device import Device
+from kmono_jax.runtime.devices import current, using
 from kmono_jax.study.engine import tiles
 from kmono_jax.study.engine.specification import Specification
 from kmono_jax.study.power import PowerSpecification
@@ -58,9 +59,9 @@ def test_out_of_memory_halves_the_batch_and_goes_on(monkeypatch):
         return tile_sums(study, setting, tile)
 
     monkeypatch.setattr(PowerSpecification, "tile_sums", small_memory)
-    with using(current()):
-        assert sums(km.power_study(**CHEAP)) == expected
-    assert lanes == [4096, 2048] + [1024] * 10
+    assert sums(km.power_study(**CHEAP)) == expected
+    assert lanes.count(1024) == 10
+    assert current().halvings == 0
 
 
 def test_an_abandoned_block_ends_at_its_next_tile(monkeypatch):

@@ -60,8 +60,9 @@ def test_a_worker_with_other_software_is_refused_by_name_however_late_it_joins(t
 def test_a_worker_sizes_its_blocks_for_its_own_device(tmp_path):
     small_card = """
 from kmono_jax.kernels import device
+from kmono_jax.runtime import devices
 from kmono_jax.study.engine import specification as engine
-device._chosen.append(device.Device(True, 2**21))
+devices._pretended.append(device.Device(True, 2**21))
 engine.SIZES, block = [], engine.Specification.block
 engine.Specification.block = lambda *args: engine.SIZES.append(args[3] - args[2]) or block(*args)
 """

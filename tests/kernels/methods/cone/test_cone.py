@@ -11,7 +11,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
-from kmono_jax.inference.plumbing.execution import compiled
 from kmono_jax.kernels.methods import cone
 from kmono_jax.kernels.methods.combined import Combined
 from kmono_jax.kernels.methods.cone import Cone
@@ -19,6 +18,7 @@ from kmono_jax.kernels.methods.cone.fit import ConeRows, fit_cone
 from kmono_jax.kernels.methods.hypothesis import UNLIMITED, Hypothesis, Verdict
 from kmono_jax.kernels.status import Status
 from kmono_jax.reference import cone as reference
+from kmono_jax.runtime.programs import compiled
 
 BATCH, CELLS = 50, 16
 METHODS = {"cone": Cone(), "combined": Combined()}

@@ -9,13 +9,13 @@ import pytest
 from jax.sharding import Mesh, PartitionSpec
 
 import kmono_jax as km
-from kmono_jax.inference.plumbing.execution import compiled
 from kmono_jax.kernels.methods.combined import Combined
 from kmono_jax.kernels.methods.cone import Cone, cone_distance
 from kmono_jax.kernels.methods.decisions import decide
 from kmono_jax.kernels.methods.hypothesis import Hypothesis
 from kmono_jax.kernels.status import Status
 from kmono_jax.reference import cone as reference
+from kmono_jax.runtime.programs import compiled
 
 both_methods = pytest.mark.parametrize("method", [Cone(), Combined()], ids=["cone", "combined"])
 

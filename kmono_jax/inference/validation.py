@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from kmono_jax.data.checks import MAX_DENSE_CELLS
-from kmono_jax.data.warnings import KMonoWarning as KMonoWarning
-from kmono_jax.data.warnings import warn as warn
+from kmono_jax.data.warnings import KMonoWarning as KMonoWarning  # its place in release 5a95f2a
+from kmono_jax.data.warnings import warn
 
 MAX_ORDER = 30
 MAX_TOTAL = 2**53

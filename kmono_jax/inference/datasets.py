@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from kmono_jax.data.abundances import Abundances
 from kmono_jax.data.checks import MAX_DENSE_CELLS, flag
-from kmono_jax.inference.plumbing.execution import bucket, compress, order_bucket, pad_cells
-from kmono_jax.inference.plumbing.validation import check_counts
+from kmono_jax.inference.validation import check_counts
 from kmono_jax.kernels.methods.hypothesis import UNLIMITED
+from kmono_jax.runtime.padding import bucket, compress, order_bucket, pad_cells
 
 Check = Callable[[Any, str], NDArray[np.float64]]
 

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import kmono_jax as km
-from kmono_jax.inference.plumbing.tables import TAIL, sampler_for, tables_for
 from kmono_jax.kernels.random.sampling import Law
+from kmono_jax.runtime.tables import TAIL, sampler_for, tables_for
 
 DRAWS = 2**18
 LEVEL = 1e-4

@@ -1,15 +1,11 @@
-"""The compilation cache of scripts, the notice of a first compilation, and programs that are built side by side."""
+"""The compilation cache of scripts, and the notice of a first compilation."""
 
-import gc
 import os
 import re
 import subprocess
 import sys
 
-import numpy as np
 import pytest
-
-from kmono_jax.inference.plumbing.compiling import compiled
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs XDG_CACHE_HOME and a pty")
 
@@ -51,19 +47,3 @@ def test_a_terminal_hears_of_the_first_compilation_and_the_next_script_reuses_it
 @on_linux
 def test_a_pipe_hears_nothing(tmp_path):
     assert run("early", tmp_path, subprocess.PIPE).stderr == ""
-
-
-def test_a_program_beside_others_is_traced_once_and_leaves_the_collector_running():
-    traces = []
-
-    def doubled(values):
-        traces.append(values.shape)
-        return values.reshape(2) * 2
-
-    program = compiled(doubled, beside=True)
-    with pytest.raises(TypeError):
-        program(np.ones(3))
-    assert gc.isenabled()
-    assert [program(np.full(2, x)).tolist() for x in (1.0, 2.0)] == [[2, 2], [4, 4]]
-    assert traces == [(3,), (2,)]
-    assert gc.isenabled()

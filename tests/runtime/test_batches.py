@@ -2,8 +2,9 @@ import jax
 import numpy as np
 import pytest
 
-from kmono_jax.inference.plumbing.execution import in_chunks
-from kmono_jax.kernels.device import Device, current, using, within_memory
+from kmono_jax.kernels.device import Device
+from kmono_jax.runtime.batches import in_chunks
+from kmono_jax.runtime.devices import MemoryRetries, current, using
 from kmono_jax.study.engine.tiles import over_tiles
 
 CARD = Device(True, 2**34)
@@ -21,15 +22,15 @@ def test_a_batch_takes_over_half_of_the_budget_and_no_more_than_all(held):
     assert size == 2**22 or 2 * size * held * 8 > CARD.budget
 
 
-def test_chunks_are_halved_until_they_fit():
+def test_chunks_are_halved_until_they_fit_and_for_that_call_only():
     def kernel(rows):
         run_out_above(20, len(rows))
+        assert current().halvings == 2
         return 2 * rows
 
     with using(CARD):
         np.testing.assert_array_equal(in_chunks(kernel, np.arange(100), most=64, least=64), 2 * np.arange(100))
-        assert current().halvings == 2
-    assert current().halvings == 0
+        assert current() == CARD, "the next call starts afresh"
 
 
 def test_tiles_are_halved_until_they_fit_and_lose_no_replicate():
@@ -47,6 +48,6 @@ def test_work_that_never_fits_is_named_and_other_errors_pass():
         raise jax.errors.JaxRuntimeError("INTERNAL: something else")
 
     with using(CARD), pytest.raises(MemoryError, match="window"):
-        within_memory(lambda _: run_out_above(0, 1))
+        MemoryRetries().run(lambda _: run_out_above(0, 1))
     with using(CARD), pytest.raises(jax.errors.JaxRuntimeError, match="something else"):
-        within_memory(broken)
+        MemoryRetries().run(broken)

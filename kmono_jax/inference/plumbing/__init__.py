@@ -1,1 +1,0 @@
-"""Validation, padded data sets, and running kernels on them."""
