@@ -1,83 +1,35 @@
-"""What a program can rely on, read from whichever kmono_jax is imported.
-
-With a release on PYTHONPATH, `python tests/release/surface.py FOLDER` records it. A record is never regenerated.
-"""
+"""What a program can rely on, read from whichever kmono_jax is imported."""
 
 import csv
 import dataclasses
 import enum
 import inspect
 import json
-import pickle
-import pkgutil
 import shlex
-import sys
 import tempfile
-from importlib import import_module
+from contextlib import suppress
 from pathlib import Path
 
+import jax
+import jax.numpy as jnp
+import numpy as np
 import typer
 from typer.testing import CliRunner
 
 import kmono_jax as km
 from kmono_jax.cli.app import app
 
-EXPORTING = ["", ".kernels", ".kernels.least_squares", ".plot", ".data", ".study.planning"]
-REFERENCES = [f".reference.{name}" for name in ("shapes", "monotonicity", "least_squares", "cone", "richness")]
-NAMED_IN_DOCS = {
-    ".plot.paper": ["paper_figure"],
-    ".study.abundance_models": ["abundance", "complete_abundances", "negative_binomial", "poisson_lognormal"],
-    ".kernels.hypothesis": ["Method", "Stage"],
-    ".kernels.methods": ["METHODS"],
-    ".cli": ["main"],
+# What a recorded expression may name. Records rest on these values, so only add to them.
+NAMES = {
+    "km": km,
+    "jnp": jnp,
+    "KEY": jax.random.key(3),
+    "COUNTS": [176, 202, 78, 35, 8, 1],
+    "CLOSE": [300, 200, 130, 60, 40, 12, 10, 3, 0, 1],
+    "BATCH": [[300, 200, 130, 60, 40, 12, 10, 3, 0, 1], [90, 70, 75, 20, 9, 9, 2], [50, 31, 9, 12], [400, 90, 20, 3]],
+    "SAMPLES": {"a": [1] * 30 + [2] * 14 + [3] * 8 + [4, 4, 5, 7, 12], "b": [1] * 9 + [2] * 11 + [3] * 4 + [6, 40]},
+    "PRESENCE": [[int((row * 7 + column * 3) % (2 + row % 9) == 0) for column in range(6)] for row in range(40)],
 }
-COMMANDS = [
-    "richness taxicabs",
-    "richness taxicabs --bootstrap 20",
-    "test --counts 176,202,78,35,8,1 -k 2",
-    "test --counts 176,202,78,35,8,1 --method p1",
-    "fit taxicabs -k 2",
-    "power poisson:h=3 --replicates 100",
-    "plan poisson:h=2 -k 3 --asymptotic",
-    "plan poisson:h=2 -k 3 --size 1000 --asymptotic",
-    "plan pmf:0.5,0.4,0.1 -k 2 --theorems",
-    "reproduce table1",
-]
-COUNTS = [176, 202, 78, 35, 8, 1]
-RESULTS = {
-    "test": lambda: km.monotonicity_test(COUNTS, 2),
-    "degree": lambda: km.estimate_degree(COUNTS, method="p1"),
-    "fit": lambda: km.fit_monotone(COUNTS, 2),
-    "abundances": lambda: km.example("taxicabs"),
-    "samples": lambda: km.as_samples({"a": [1, 1, 2, 5], "b": [3, 1, 2]}),
-    "richness": lambda: km.estimate_richness(km.example("taxicabs"), bootstrap=20),
-    "richnesses": lambda: km.estimate_richness({"a": [1, 1, 2, 5], "b": [3, 1, 2]}),
-    "power_study": lambda: km.power_study("poisson:h=3", replicates=100),
-    "degree_study": lambda: km.degree_study("poisson:h=3", methods="p1", replicates=100),
-    "richness_study": lambda: km.richness_study("abundance:h=2", replicates=100),
-    "sample_size": lambda: km.required_sample_size("poisson:h=2", 3, simulate=False),
-    "sufficient_sizes": lambda: km.sufficient_sizes([0.5, 0.4, 0.1], 2),
-    "poisson_test": lambda: km.poisson_test(COUNTS, 2),
-    "reproduction": lambda: km.reproduce("table1"),
-    "methods": lambda: [km.kernels.method_named(name) for name in ("p1", "p2boot", "cone", "combined")],
-    "outcome": lambda: km.estimate_degree(COUNTS, method="p1").tests,
-}
-# Expressions in `km` and COUNTS that draw nothing, or nothing that could change them.
-DETERMINISTIC = [
-    "km.monotonicity_test(COUNTS, 2).statistic",
-    "km.monotonicity_test(COUNTS, 3, method='p2').statistic",
-    "km.monotonicity_test([400, 300, 290, 100], 2, method='cone').pvalue",
-    "km.estimate_degree([16325, 7310, 2540, 745, 400, 280, 195, 130, 80, 45, 25, 10, 4, 1]).pvalues.tolist()",
-    "km.fit_monotone(COUNTS, 4).head(8).tolist()",
-    "km.poisson_threshold(5)",
-    "km.model('spline2:h=3').tolist()",
-    "km.spline_size_bound(3)",
-    "km.estimate_richness(km.example('taxicabs')).estimate",
-    "km.estimate_richness(km.example('taxicabs')).standard_error",
-    "km.estimate_richness(km.example('taxicabs')).others['ace']",
-    "km.estimate_richness(km.example('taxicabs'), selection='paper').interval",
-    "km.estimate_richness(km.example('drug_users'), k=4).lower_bound",
-]
 
 
 def parameters(function):
@@ -113,15 +65,6 @@ def describe(value):
     return {"parameters": parameters(value), "members": members, "unpacks_to": list(getattr(value, "_fields", ()))}
 
 
-def public_names():
-    names = {path: import_module(f"kmono_jax{path}").__all__ for path in EXPORTING}
-    for path in REFERENCES:
-        module = import_module(f"kmono_jax{path}")
-        own = [name for name, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__]
-        names[path] = [name for name in own if not name.startswith("_")]
-    return names | NAMED_IN_DOCS
-
-
 def flags():
     group = typer.main.get_command(app)
     return {
@@ -140,13 +83,14 @@ def output_fields(command):
     """The fields of --json and of a JSON --output, and the columns of a CSV one."""
     with tempfile.TemporaryDirectory() as folder:
         saved, table = Path(folder, "out.json"), Path(folder, "out.csv")
-        for path in (saved, table):
+        has_csv = command != "doctor"
+        for path in [saved, table] if has_csv else [saved]:
             result = CliRunner().invoke(app, [*shlex.split(command), "--json", "--output", str(path)])
             assert result.exit_code == 0, result.output
         return {
             "stdout": sorted(paths(json.loads(result.stdout))),
             "json": sorted(paths(json.loads(saved.read_text()))),
-            "csv": next(csv.reader(table.read_text(encoding="utf-8-sig").splitlines())),
+            "csv": next(csv.reader(table.read_text(encoding="utf-8-sig").splitlines())) if has_csv else [],
         }
 
 
@@ -163,37 +107,32 @@ def readings(result):
 
 
 def evaluate(expression):
-    return eval(expression, {"km": km, "COUNTS": COUNTS})
+    return eval(expression, dict(NAMES))
 
 
-def record(folder):
-    results = {name: make() for name, make in RESULTS.items()}
-    (folder / "results.pickle").write_bytes(pickle.dumps(results))
-    held = [results["richness"].options, results["richness"].table[0], results["richness"].paper["p1"]]
-    held += [results["richness"].bootstrap, results["reproduction"]["table1"]]
-    names = public_names()
-    for value in held:
-        names.setdefault(type(value).__module__.removeprefix("kmono_jax"), []).append(type(value).__name__)
-    surface = {
-        "modules": [module.name for module in pkgutil.walk_packages(km.__path__, "kmono_jax.")],
-        "names": {
-            f"kmono_jax{path}:{name}": describe(getattr(import_module(f"kmono_jax{path}"), name))
-            for path in names
-            for name in names[path]
-        },
-        "flags": flags(),
-        "outputs": {command: output_fields(command) for command in COMMANDS},
-        "readings": {name: readings(result) for name, result in results.items()},
-        "values": {expression: evaluate(expression) for expression in DETERMINISTIC},
-    }
-    sections = (
-        f'"{title}": ' + json.dumps(section)
-        if isinstance(section, list)
-        else f'"{title}": {{\n' + ",\n".join(f"{json.dumps(k)}: {json.dumps(v)}" for k, v in section.items()) + "\n}"
-        for title, section in surface.items()
-    )
-    (folder / "surface.json").write_text("{\n" + ",\n".join(sections) + "\n}\n")
+def numbers(value):
+    """All that a result says in numbers, as plain lists and dictionaries. Sentences are left out."""
+    if isinstance(value, (np.ndarray, np.generic, jax.Array)):
+        return numbers(value.tolist())
+    if value is None or isinstance(value, (bool, int, float)):
+        return value
+    if isinstance(value, dict):
+        return {str(key): numbers(item) for key, item in value.items() if not is_text(item)}
+    if isinstance(value, (list, tuple)) and not hasattr(value, "_fields"):
+        return [numbers(item) for item in value]
+    if not type(value).__module__.startswith("kmono_jax"):
+        return None
+    fields = {}
+    for name in dir(value):
+        if not name.startswith("_") and name not in _BOOKKEEPING:
+            with suppress(ValueError):  # a field that this result's options did not ask for
+                fields[name] = getattr(value, name)
+    return numbers({name: field for name, field in fields.items() if not callable(field)})
 
 
-if __name__ == "__main__":
-    record(Path(sys.argv[1]))
+def is_text(value):
+    return isinstance(value, str) or (isinstance(value, (list, tuple)) and all(isinstance(x, str) for x in value))
+
+
+# How work was run and stored, and how far a solver went: none of these is a result.
+_BOOKKEEPING = {"specification", "tallies", "versions", "inherited", "options", "stages", "steps", "gap"}
