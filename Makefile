@@ -1,7 +1,7 @@
 PYTHON ?= $(shell command -v python3 || command -v python)
 VENV ?= .venv
 BIN = $(VENV)/bin
-RELEASE = 5a95f2a
+RELEASE = b16c2e2
 PYTEST = $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
 
 .PHONY: demo test test-slow lint notebooks docs bench gpu-check
@@ -11,10 +11,10 @@ demo: $(VENV)/.installed
 	$(BIN)/kmono power poisson:h=3 --size 1000,5000 -k 3,4 --method p1,p2 --replicates 100000
 
 test: $(VENV)/.installed-test
-	$(PYTEST) -m "not slow"
+	$(PYTEST) -m "not slow and not release"
 
 test-slow: $(VENV)/.installed-test
-	$(PYTEST) -m slow
+	$(PYTEST) -m "slow and not release"
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -27,7 +27,17 @@ nav:
       - methods/sampling.md
       - methods/planning.md
   - Reference:
-      - reference/command-line.md
+      - Command line:
+          - reference/command-line.md
+          - reference/commands/input.md
+          - reference/commands/richness.md
+          - reference/commands/curve.md
+          - reference/commands/test.md
+          - reference/commands/fit.md
+          - reference/commands/power.md
+          - reference/commands/plan.md
+          - reference/commands/reproduce.md
+          - reference/commands/doctor.md
       - reference/file-formats.md
       - reference/study-files.md
       - Python:

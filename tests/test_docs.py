@@ -132,20 +132,24 @@ def flags_of(command):
     return {name for name in names if name.startswith("-")} | {"-h", "--help"}
 
 
-def test_the_command_line_page_has_every_flag_and_no_other():
-    page = BLOCK.sub("", (ROOT / "docs" / "reference" / "command-line.md").read_text(encoding="utf-8"))
-    # A flag counts under its own command or in a section on all of them, but not under another command.
-    flags = {}
-    for section in page.replace("python -m", "").split("\n## "):
-        title = section.partition("\n")[0]
-        found = FLAG.findall(" ".join(re.findall(r"`([^`]+)`", section)))
-        flags.setdefault(title if title.startswith("kmono ") else "kmono", set()).update(found)
-    top = typer.main.get_command(app)
-    real = {"kmono": flags_of(top)} | {f"kmono {name}": flags_of(command) for name, command in top.commands.items()}
-    assert set(flags) == set(real)
-    assert [(title, flag) for title in real for flag in sorted(real[title] - flags[title] - flags["kmono"])] == []
-    assert [(title, flag) for title in real if title != "kmono" for flag in sorted(flags[title] - real[title])] == []
-    assert flags["kmono"] <= set().union(*real.values())
+def flags_on(page):
+    text = BLOCK.sub("", (ROOT / "docs" / "reference" / page).read_text(encoding="utf-8")).replace("python -m", "")
+    return set(FLAG.findall(" ".join(re.findall(r"`([^`]+)`", text))))
+
+
+KMONO = typer.main.get_command(app)
+
+
+@pytest.mark.parametrize("name", KMONO.commands)
+def test_a_command_has_a_page_with_every_flag_and_no_other(name):
+    real, own = flags_of(KMONO.commands[name]), flags_on(f"commands/{name}.md")
+    assert real - own - flags_on("command-line.md") - flags_on("commands/input.md") == set()
+    assert own - real == set()
+
+
+def test_the_common_pages_name_only_real_flags():
+    common = flags_on("command-line.md") | flags_on("commands/input.md")
+    assert flags_of(KMONO) <= common <= flags_of(KMONO).union(*map(flags_of, KMONO.commands.values()))
 
 
 @pytest.mark.parametrize(

@@ -17,15 +17,11 @@ from functools import partial
 import jax
 
 from benchmarks.gpu.cards import LARGE, SMALL, Card
-from benchmarks.gpu.cases import CASES, Case, Support, supports
+from benchmarks.gpu.case import Case, Support, all_cases, supports
 from benchmarks.gpu.programs import Program, intercept, programs_of, waits_of
 from benchmarks.gpu.waits import run_counting
 from benchmarks.harness import print_table
 from kmono_jax.runtime.padding import bucket
-
-FITS, LEAST_FITS_AT_ONCE = "fit_monotone", 16_384
-MOST_WAITS = {"power study, p1 and p2": 100}  # for each million data sets, on the larger card
-FEW = 2048  # data sets; the programs have the shapes of an endless batch all the same
 
 
 def settings_of(case: Case, short: Support, long: Support) -> Iterator[tuple[Card, Support, str]]:
@@ -45,16 +41,15 @@ def check(name: str) -> tuple[list[str], list[str]]:
 
 
 def _check(name: str) -> tuple[list[str], list[str]]:
-    case, (short, long), faults = CASES[name], supports(), []
+    case, (short, long), faults = all_cases()[name], supports(), []
     found: dict[tuple[Card, str, str], list[Program]] = {}
     for card, support, dtype in settings_of(case, short, long):
         where = f"{name}; {card.name}; {support.name}; {dtype}"
-        count = 2**24 // len(support.pmf) if name == FITS else FEW  # the fit pads no batch up to its lanes
-        programs = programs_of(partial(case.run, support, count, dtype=dtype), card)
+        programs = programs_of(partial(case.run, support, case.compiled_on(support), dtype=dtype), card)
         found[card, support.name, dtype] = programs
         faults += [f"{where}: {fault}" for fault in faults_of(programs, card, dtype)]
-        if name == FITS and support is short and at_once(programs) < LEAST_FITS_AT_ONCE:
-            faults.append(f"{where}: only {at_once(programs):,} fits run at once")
+        if support is short and at_once(programs) < case.least_at_once:
+            faults.append(f"{where}: only {at_once(programs):,} data sets run at once")
 
     def largest_share(card: Card) -> str:
         memory = max(x.memory for (where, *_), programs in found.items() if where == card for x in programs)
@@ -62,7 +57,7 @@ def _check(name: str) -> tuple[list[str], list[str]]:
 
     usual = found[LARGE, short.name, "float64"]
     a_million, counted_on = waits_a_million(case, short, at_once(usual))
-    if a_million > MOST_WAITS.get(name, a_million):
+    if a_million > case.most_waits:
         faults.append(f"{name}: {a_million:,.0f} waits for each million data sets")
     row = [name, f"{at_once(usual):,}", f"{at_once(found[SMALL, long.name, 'float64']):,}"]
     row += [f"{sum(x.fusions for x in usual)}", f"{sum(x.open_ended for x in usual)}"]
@@ -114,7 +109,7 @@ def main() -> None:
     parser.add_argument("--processes", type=int, default=min(os.cpu_count() or 1, 4))
     options = parser.parse_args()
     os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
-    names = [name for name in CASES if any(word in name for word in options.words or [""])]
+    names = [name for name in all_cases() if any(word in name for word in options.words or [""])]
     check_the_counter()
     header = ["call", "at once, 80 GB, 16 cells", "at once, 16 GB, 1,000 cells", "fusions", "open loops"]
     header += ["most GB of 80 (of budget)", "most GB of 16 (of budget)", "waits a million", "counted on"]
