@@ -3,13 +3,14 @@
 import os
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any, TypedDict
 
 from kmono_jax.data.warnings import warn
 from kmono_jax.inference.validation import check_flag, check_integer, check_keywords
 from kmono_jax.study.engine.checkpoints import keeping, resume, taking_over
-from kmono_jax.study.engine.executors import Block, Executor, StudyStopped, executor_for
+from kmono_jax.study.engine.executors import Block, Executor, StudyStopped
+from kmono_jax.study.engine.local import this_machine
 from kmono_jax.study.engine.specification import Specification, Tally
 
 _PATIENCE = 0.25  # seconds for which the oldest block is waited for, before the others are looked at
@@ -68,7 +69,7 @@ def run(
                 specification.check_functions()
             with (
                 taking_over(checkpoint, specification) as (result, kept),
-                executor_for(client, specification, block_size) as executor,
+                _executor_for(client, specification, block_size) as executor,
                 keeping(kept, result) as keep,
                 _progress_bar(progress, specification, result.tallies) as show,
             ):
@@ -86,6 +87,16 @@ def run(
         if message not in said:
             warn(message)
     return result
+
+
+def _executor_for(
+    client: Any, specification: Specification, block_size: int | None
+) -> AbstractContextManager[Executor]:
+    if client is None:
+        return this_machine(specification, block_size)
+    from kmono_jax.study.engine.cluster import cluster_for
+
+    return cluster_for(client, specification, block_size)
 
 
 def _advance(specification: Specification, tallies: list[Tally], executor: Executor) -> Iterator[None]:
@@ -121,7 +132,7 @@ def _advance(specification: Specification, tallies: list[Tally], executor: Execu
                 collect_some()
                 yield
     while pending:
-        executor.capacity()  # a cluster looks for lost workers as it counts them
+        executor.capacity()  # a cluster looks for paused workers as it counts them
         collect_some()
         yield
 

@@ -52,9 +52,46 @@ def test_a_worker_with_other_software_is_refused_by_name_however_late_it_joins(t
         with pytest.raises(km.StudyStopped, match=r"version of kmono_jax \(9 there"):
             km.power_study(**CHEAP, client=client)
         client.run(exec, f"import kmono_jax; kmono_jax.__version__ = {km.__version__!r}")
-        client.run(exec, "import kmono_jax.study.engine.cluster as module; del module.BUILD")
+        client.run(exec, "import kmono_jax.study.engine.worker as module; del module.BUILD")
         with pytest.raises(km.StudyStopped, match=r"version of the kmono_jax build \(none there"):
             km.power_study(**CHEAP, client=client)
+
+
+def pause(client, address):
+    """As a worker does past 80% of its memory."""
+
+    def lower_the_limit(dask_worker):
+        dask_worker.memory_manager.memory_pause_fraction = 1e-9
+
+    client.run(lower_the_limit, workers=[address])
+    wait_until(lambda: client.scheduler_info()["workers"][address]["status"] == "paused")
+
+
+@pytest.mark.parametrize("midway", [False, True])
+def test_a_paused_worker_does_not_hold_up_the_study(tmp_path, midway):
+    options = CHEAP | {"replicates": 300_000, "block_size": 2000}
+    with cluster_of(2, tmp_path) as cluster, Client(cluster) as client:
+        first = next(iter(client.nthreads()))
+
+        def pause_first():
+            wait_until(lambda: not midway or client.processing()[first])
+            pause(client, first)
+
+        pausing = threading.Thread(target=pause_first, daemon=True)
+        pausing.start()
+        if not midway:
+            pausing.join()
+        found = km.power_study(**options, client=client)
+        assert client.scheduler_info()["workers"][first]["status"] == "paused"
+    assert found.to_frame().equals(km.power_study(**options).to_frame())
+
+
+@pytest.mark.filterwarnings("ignore:The scheduler at")
+def test_an_adaptive_cluster_starts_a_worker(tmp_path):
+    with cluster_of(0, tmp_path) as cluster, Client(cluster) as client:
+        cluster.adapt(minimum=0, maximum=1, interval="100ms")
+        found = km.power_study(**CHEAP, client=client)
+    assert found.to_frame().equals(km.power_study(**CHEAP).to_frame())
 
 
 def test_a_worker_sizes_its_blocks_for_its_own_device(tmp_path):

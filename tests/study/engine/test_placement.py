@@ -67,7 +67,7 @@ def test_two_workers_one_of_which_is_killed(study_file, expected, tmp_path):
         victim, pid = next(iter(client.run(os.getpid).items()))
         thread = threading.Thread(target=run, daemon=True)
         thread.start()
-        while not any(key.startswith("_block-") for key in client.processing().get(victim, ())):
+        while not client.processing().get(victim):
             assert thread.is_alive()
         os.kill(pid, signal.SIGKILL)
         thread.join(200)
