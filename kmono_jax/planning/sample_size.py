@@ -1,14 +1,13 @@
 """How many observations a test needs."""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
-from kmono_jax.data.warnings import KMonoWarning, warn
+from kmono_jax.data.warnings import silenced, warn
 from kmono_jax.inference.testing import check_method, warn_if_small
 from kmono_jax.inference.validation import check_between, check_flag, check_integer
 from kmono_jax.kernels.methods import MethodName
@@ -187,8 +186,7 @@ def _between(below: Trial, above: Trial, aim: float) -> int:
 
 
 def _simulate(study: PowerSpecification, size: int, replicates: int) -> Trial:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", KMonoWarning)  # they would be about sizes that the search leaves behind
+    with silenced():  # its warnings would be about sizes that the search leaves behind
         result = run(replace(study, sizes=size, replicates=replicates), progress=False)
     return Trial(size, result.rejections.item(), replicates, result.failures.item())
 

@@ -1,4 +1,6 @@
 import math
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import jax
 import jax.numpy as jnp
@@ -176,3 +178,10 @@ def test_sufficient_sizes_are_the_roots_of_the_conditions(method):
 def test_the_poisson_test_reads_a_series_by_its_index():
     with pytest.warns(km.KMonoWarning, match="read by its index"):
         assert km.poisson_test(pd.Series([4, 1, 1, 2]).value_counts(), 1).rate == 2
+
+
+def test_planning_in_several_threads_leaves_warnings_on():
+    before = list(warnings.filters)
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda seed: km.required_sample_size("poisson:h=2", 3, replicates=400, seed=seed), range(8)))
+    assert warnings.filters == before
