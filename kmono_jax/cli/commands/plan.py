@@ -72,16 +72,18 @@ def plan(
     else:
         rows = list(_size_rows(name, k, methods, target, asymptotic, test, running))
     rows = [{"model": name, "k": k} | row for row in rows]
-    if output:
-        write_results(output, "plan", test | running | ({} if sizes else {"power": target}), rows)
-    if as_json:
-        print_json(rows)
-        return
-    subject = "Sufficient sizes" if theorems else "Power" if sizes else f"Sample size for a power of {target:g}"
-    terminal.say(f"{subject}: {name} against order {k}, at alpha = {test['alpha']:g}", "")
-    _print(rows)
-    if not (theorems or sizes):
-        _say_spline_bound(name, k, test["alpha"])
+    try:  # the report comes first, so that a file which cannot be written loses nothing
+        if as_json:
+            print_json(rows)
+        else:
+            subject = "Sufficient sizes" if theorems else "Power" if sizes else f"Sample size for a power of {target:g}"
+            terminal.say(f"{subject}: {name} against order {k}, at alpha = {test['alpha']:g}", "")
+            _print(rows)
+            if not (theorems or sizes):
+                _say_spline_bound(name, k, test["alpha"])
+    finally:
+        if output:
+            write_results(output, "plan", test | running | ({} if sizes else {"power": target}), rows)
 
 
 def _first_failing_order(name: str, test: Row) -> int:

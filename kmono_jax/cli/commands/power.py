@@ -107,6 +107,13 @@ def power(
             run = partial(power_study, **with_functions({"models": names} | design, Path(), allow_code=allow_code))
         result = _run(partial(run, **extent, **running, progress=progress), checkpoint, as_json)
 
+    try:
+        _show(result, as_json)  # first, so that a file which cannot be written loses nothing
+    finally:
+        _write(result, file, output, plot, heat_map)
+
+
+def _write(result: "StudyResult", file: Path | None, output: Path | None, plot: Path | None, heat_map: bool) -> None:
     if output:
         options = result.specification.to_dict()
         if output.suffix.lower() == ".csv":  # which would repeat every model's probabilities in every row
@@ -117,7 +124,6 @@ def power(
 
         draw = figures.power_heat_map if heat_map and result.specification.kind == "power" else figures.study
         write_figure(plot, draw(result))
-    _show(result, as_json)
 
 
 def _count(text: str | None, flag: str) -> int | None:

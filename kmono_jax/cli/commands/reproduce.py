@@ -33,9 +33,9 @@ def reproduce(
     kmono reproduce
     kmono reproduce table2 --replicates 1e5
     """
-    from kmono_jax.paper import Reproduction, each_table
     from kmono_jax.paper.catalog import ITEMS, select
-    from kmono_jax.paper.results import LEGEND
+    from kmono_jax.paper.reproduction import each_table
+    from kmono_jax.paper.results import LEGEND, Reproduction
 
     names = select([name for text in tables or () for name in text.split(",")])
     if show_list:
@@ -60,13 +60,16 @@ def reproduce(
                 terminal.print_table(header, rows, left=header[:1])
                 terminal.say("")
             terminal.say(*table.notes, *[""] * bool(table.notes))
-        if table.name in drawn:
-            from kmono_jax.plot.paper import paper_figure
+    try:  # the report comes first, so that a file which cannot be written loses nothing
+        print_json(result.to_rows()) if as_json else terminal.say(result.summary)
+    finally:
+        if output:
+            options = {"replicates": count, "seed": seed or 0, "dtype": dtype}
+            write_results(output, "reproduce", options, result.to_rows())
+    for name, path in drawn.items():
+        from kmono_jax.plot.paper import paper_figure
 
-            write_figure(drawn[table.name], paper_figure(table))
-    if output:
-        write_results(output, "reproduce", {"replicates": count, "seed": seed or 0, "dtype": dtype}, result.to_rows())
-    print_json(result.to_rows()) if as_json else terminal.say(result.summary)
+        write_figure(path, paper_figure(result[name]))
 
 
 def _prepare(folder: Path, files: list[Path]) -> None:

@@ -1,4 +1,6 @@
+import errno
 import json
+import os
 import re
 import sys
 from pathlib import Path
@@ -161,3 +163,13 @@ def test_a_finished_checkpoint_serves_in_a_read_only_folder(kmono, study, monkey
     monkeypatch.setattr("filelock.FileLock", pytest.fail)
     again = kmono(f"power {study}")
     assert (again.stdout, again.stderr) == (report, "Resumed from study.checkpoint.json\n")
+
+
+def test_a_full_disk_does_not_lose_the_report(kmono, monkeypatch):
+    def full_disk(descriptor):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full_disk)
+    result = kmono("power --pmf 0.34,0.35,0.31 --size 500 --replicates 200 -o rates.csv", code=2)
+    assert "200 data sets" in result.stdout
+    assert "rates.csv cannot be written (No space left on device)" in result.stderr
