@@ -12,8 +12,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.least_squares.batches import K, samples
-from kmono_jax.kernels.least_squares import finish, fit_by_gradient
+from kmono_jax.kernels.least_squares import fit_by_gradient
 from kmono_jax.kernels.least_squares.basis import Basis
+from kmono_jax.kernels.least_squares.finish.search import Search, begin
+from kmono_jax.kernels.least_squares.finish.step import step
 from kmono_jax.kernels.least_squares.fit import first_knots
 from kmono_jax.kernels.least_squares.problem import Problem
 from kmono_jax.reference import least_squares as reference
@@ -28,11 +30,11 @@ def finish_path(target: jax.Array) -> jax.Array:
     """The fit after each step of the finish."""
     basis, problem = Basis(jnp.int32(K), K, CELLS, target.dtype), Problem(target[:, None], jnp.ones(1, bool))
 
-    def advance(search: finish.Search, _: None) -> tuple[finish.Search, jax.Array]:
-        search, _ = finish.step(basis, search)
+    def advance(search: Search, _: None) -> tuple[Search, jax.Array]:
+        search, _ = step(basis, search)
         return search, search.residual[:, 0] + target
 
-    search = finish.begin(SLOTS, problem, *first_knots(basis, problem, SLOTS, 0))
+    search = begin(SLOTS, problem, *first_knots(basis, problem, SLOTS, 0))
     return jax.lax.scan(advance, search, length=30)[1]
 
 

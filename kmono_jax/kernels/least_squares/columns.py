@@ -29,8 +29,11 @@ class Columns:
         self.to_tail = picked.astype(knots.dtype)
         self.tail_knots = dot(self.to_tail, knots)
         self.overlaps = problem.if_lumped(0, overlap(basis, basis.k, self.tail_knots[None], self.tail_knots[:, None]))
-        small = len(knots) * basis.cells <= MOST_WRITTEN_OUT
-        self.on_cells = _WrittenOut(basis, knots) if small else _Summed(basis, knots, self.to_tail)
+        escaped = problem.escaped(knots)
+        if len(knots) * basis.cells <= MOST_WRITTEN_OUT:
+            self.on_cells: _WrittenOut | _Summed = _WrittenOut(basis, jnp.where(escaped, -1, knots))
+        else:
+            self.on_cells = _Summed(basis, knots, jnp.where(escaped, 0, self.to_tail))
 
     def mix(self, weights: Float[Array, "slots lanes"]) -> Float[Array, "cells lanes"]:
         """The mixture as the data record it: on the cells, and lumped if they are."""

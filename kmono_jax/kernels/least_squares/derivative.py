@@ -14,14 +14,14 @@ from jaxtyping import Float
 from kmono_jax.kernels.least_squares import active_set
 from kmono_jax.kernels.least_squares.basis import Basis
 from kmono_jax.kernels.least_squares.columns import Columns
-from kmono_jax.kernels.least_squares.finish import Outcome
+from kmono_jax.kernels.least_squares.finish.search import Solution
 from kmono_jax.kernels.least_squares.problem import Problem
 from kmono_jax.kernels.sharding import varying
 from kmono_jax.kernels.xla import total
 
 
-def differentiable(basis: Basis, problem: Problem, outcome: Outcome) -> Outcome:
-    """The same outcome, whose pmf and weights follow the problem's target. It costs nothing until differentiated."""
+def differentiable(basis: Basis, problem: Problem, solution: Solution) -> Solution:
+    """The same solution, whose pmf and weights follow the problem's target. It costs nothing until differentiated."""
     k_max = basis.k_max
 
     @jax.custom_jvp
@@ -35,8 +35,8 @@ def differentiable(basis: Basis, problem: Problem, outcome: Outcome) -> Outcome:
             basis = Basis(k, k_max, len(pmf), pmf.dtype)
             return attached(*values), _response(basis, problem, knots, weights, changes[1].target)
 
-    pmf, weights = attached(basis.k.astype(jnp.int32), problem, outcome.knots, outcome.pmf, outcome.weights)
-    return outcome._replace(pmf=pmf, weights=weights)
+    pmf, weights = attached(basis.k.astype(jnp.int32), problem, solution.knots, solution.pmf, solution.weights)
+    return solution._replace(pmf=pmf, weights=weights)
 
 
 def _response(

@@ -10,17 +10,18 @@ from jax.typing import ArrayLike
 from jaxtyping import Float, Int
 
 from kmono_jax.kernels.device import Device, default_device
-from kmono_jax.kernels.least_squares import finish
 from kmono_jax.kernels.least_squares.arrays import blank, dot, places, repeat
 from kmono_jax.kernels.least_squares.basis import Basis, padded_size
 from kmono_jax.kernels.least_squares.certificate import certify
 from kmono_jax.kernels.least_squares.derivative import differentiable
-from kmono_jax.kernels.least_squares.finish import Outcome, Search
+from kmono_jax.kernels.least_squares.finish.review import review
+from kmono_jax.kernels.least_squares.finish.search import Search, Solution, begin
+from kmono_jax.kernels.least_squares.finish.step import step
 from kmono_jax.kernels.least_squares.gradient import GRADIENT_STEPS, evidence_of, peaks, projected_gradient
 from kmono_jax.kernels.least_squares.lanes import in_lanes
 from kmono_jax.kernels.least_squares.problem import Problem
 from kmono_jax.kernels.least_squares.sizes import default_slots, lanes_on
-from kmono_jax.kernels.operators import UNLIMITED, as_float, lumped_cell, one_data_set
+from kmono_jax.kernels.operators import UNLIMITED, as_float, lumped_cell, one_data_set, spline
 from kmono_jax.kernels.sharding import varying
 from kmono_jax.kernels.status import Status, status_unless, usable
 from kmono_jax.kernels.xla import total
@@ -31,8 +32,11 @@ STEPS_PER_REVIEW = 4
 class Fit(NamedTuple):
     """The fit is the sum over i of weights[i] Q_knots[i]. Unused slots have knot 0 and weight 0.
 
-    `pmf` is the fit on the cells given; it may go on past them. Knots are whole numbers, held as floats
-    because they have no bound. `gap` bounds the excess of sum (pmf - counts / total)^2 over its minimum.
+    `pmf` is the fit on the cells given. The fit may go on past them: `rest` is its mass there, and `head` lists it
+    as far as you like. `weights` go by slot and not by cell, so `spline_mixture` does not take them. Knots are whole
+    numbers, held as floats because they have no bound.
+
+    `gap` bounds the excess of sum (pmf - counts / total)^2 over its minimum.
     `pmf` and `weights` can be differentiated in the counts. The other fields have no gradient.
     """
 
@@ -42,6 +46,25 @@ class Fit(NamedTuple):
     gap: Float[Array, "..."]
     steps: Int[Array, "..."]
     status: Int[Array, "..."]
+
+    @property
+    def rest(self) -> Float[Array, "..."]:
+        """The mass of the fit past the cells of `pmf`. A lumped cell holds that mass, and leaves none."""
+        return jnp.maximum(jnp.sum(self.weights, -1) - jnp.sum(self.pmf, -1), 0)
+
+    def head(self, cells: int, *, k: int) -> Float[Array, "... {cells}"]:
+        """The first cells of the fit, however far its knots lie. All of it, if `cells` exceeds every knot.
+
+        Args:
+            cells: how many to list.
+            k: the order that was fitted.
+
+        >>> fit = jax.jit(partial(fit_monotone, k=2))(jnp.array([1.0, 1.0]))
+        >>> round(12 * float(fit.rest)), (12 * fit.head(4, k=2)).round().tolist()
+        (1, [7.0, 4.0, 1.0, 0.0])
+        """
+        splines = jnp.vectorize(lambda knot: spline(k, knot, cells, self.pmf.dtype), signature="()->(n)")(self.knots)
+        return jnp.sum(self.weights[..., None] * splines, -2)
 
 
 def fit_monotone(
@@ -101,8 +124,8 @@ def fit_batch(
         lanes = lanes_on(device, cells, basis.k_max, slots, counts.dtype.itemsize)
         fixed = jax.lax.stop_gradient(problem)
         starts = (fixed, *first_knots(basis, fixed, slots, gradient_steps))
-        outcome = in_lanes(lambda start: finish.begin(slots, *start), partial(_advance, basis), starts, valid, lanes)
-        return _result(cells, differentiable(basis, problem, outcome), valid)
+        solution = in_lanes(lambda start: begin(slots, *start), partial(_advance, basis), starts, valid, lanes)
+        return _result(cells, differentiable(basis, problem, solution), valid)
 
 
 def fit_by_gradient(
@@ -130,8 +153,8 @@ def fit_by_gradient(
         evidence = evidence_of(basis, problem, weights)
         proof = certify(basis, problem, jax.lax.stop_gradient(evidence), valid)
         pmf, knots = evidence.residual + problem.target, jnp.where(weights > 0, basis.knots, 0)
-        outcome = Outcome(pmf, knots, weights, proof.gap, proof.optimal, jnp.full(1, steps, jnp.int32))
-        return _only(_result(len(counts), outcome, valid))
+        solution = Solution(pmf, knots, weights, proof.gap, proof.optimal, jnp.full(1, steps, jnp.int32))
+        return _only(_result(len(counts), solution, valid))
 
 
 def _posed(
@@ -161,23 +184,25 @@ def _posed(
 
 def first_knots(basis: Basis, problem: Problem, slots: int, gradient_steps: int) -> tuple[Array, Array]:
     """The one spline with the mean of the data, or the peaks that gradient steps make of it."""
-    knots = jnp.round((basis.k + 1) * dot(problem.target, basis.knots))[None]
+    knots = jnp.round((basis.k + 1) * dot(problem.unscaled(problem.target), basis.knots))[None]
     if not gradient_steps:
         return knots, jnp.ones_like(knots)
     start = (basis.knots == jnp.minimum(knots, basis.cells - 1)).astype(knots.dtype)
     return peaks(projected_gradient(basis, problem, start, gradient_steps), max(slots // 4, 1))
 
 
-def _advance(basis: Basis, search: Search) -> tuple[Search, Outcome, Array]:
-    step = jax.jit(partial(finish.step, basis))
-    start = (search, blank(step.eval_shape(search)[1]))
-    return finish.review(basis, *repeat(STEPS_PER_REVIEW, lambda state: step(state[0]), start, search.residual))
+def _advance(basis: Basis, search: Search) -> tuple[Search, Solution, Array]:
+    """A few steps, then a review."""
+    one_step = jax.jit(partial(step, basis))  # traced once, for its shapes and for the loop
+    no_reading = blank(one_step.eval_shape(search)[1])
+    search, reading = repeat(STEPS_PER_REVIEW, lambda state: one_step(state[0]), (search, no_reading), search.residual)
+    return review(basis, search, reading)
 
 
-def _result(cells: int, outcome: Outcome, valid: Array) -> Fit:
-    pmf, weights, gap = (jnp.where(valid, x, jnp.nan) for x in (outcome.pmf[:cells], outcome.weights, outcome.gap))
-    knots, steps = (jnp.where(valid, x, 0) for x in (outcome.knots, outcome.steps))
-    status = jnp.where(valid, status_unless(outcome.optimal, Status.NOT_CONVERGED), jnp.int32(Status.INVALID_INPUT))
+def _result(cells: int, solution: Solution, valid: Array) -> Fit:
+    pmf, weights, gap = (jnp.where(valid, x, jnp.nan) for x in (solution.pmf[:cells], solution.weights, solution.gap))
+    knots, steps = (jnp.where(valid, x, 0) for x in (solution.knots, solution.steps))
+    status = jnp.where(valid, status_unless(solution.optimal, Status.NOT_CONVERGED), jnp.int32(Status.INVALID_INPUT))
     return Fit(pmf.T, knots.T, weights.T, gap, steps, status)
 
 

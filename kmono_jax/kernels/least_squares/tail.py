@@ -16,6 +16,11 @@ PROBES = 16
 REACH = 8
 
 
+def furthest_knot(like: Array) -> float:
+    """The limit of the search, below which floats still hold whole numbers. In a lumped tail it stands for infinity."""
+    return 0.25 / epsilon(like)
+
+
 def most_tail_knots(k_max: int, slots: int) -> int:
     """Past the data, the k-th difference of the gradient changes sign at most once, so the gradient has at
     most k + 1 zeros. One more knot may be on its way in. Few slots are asked for speed, and get fewer."""
@@ -80,6 +85,6 @@ def probes(basis: Basis, knots: Float[Array, "tail lanes"], hint: Array) -> Floa
     rank = len(knots) - 1 - places(len(knots), dtype)[:, None]
     start, end = (total(jnp.where(rank == at, knots[:, None], 0)) for at in (from_last, from_last - 1))
     start = jnp.maximum(start, basis.cells - 1)
-    end = jnp.where(from_last > 0, end, jnp.minimum(REACH * (start + basis.k), 0.25 / epsilon(knots)))
+    end = jnp.where(from_last > 0, end, jnp.minimum(REACH * (start + basis.k), furthest_knot(knots)))
     rungs = start + ladder(end - start, jnp.where(from_last > 0, place, 0.6 * place))
     return jnp.maximum(jnp.where(number < 0, hint, rungs), basis.cells)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.optimize import isotonic_regression
+from scipy.optimize import isotonic_regression, nnls
 
 import kmono_jax as km
 from kmono_jax.data.warnings import KMonoWarning
@@ -221,3 +221,29 @@ def test_plain_projected_gradient_approaches_the_fit_and_says_how_far_it_is():
 def test_bad_input_is_refused(counts, options, message):
     with pytest.raises(ValueError, match=message):
         km.fit_monotone(counts, **{"k": 2, **options})
+
+
+@pytest.mark.slow
+def test_a_far_outlier_in_a_lumped_cell_is_fitted_by_mass_at_infinity():
+    counts = km.tabulate([1, 1, 1, 2, 2, 3, 4096])[1:]
+    fit = km.fit_monotone(counts, 4, lumped=True)
+    near = reference.spline_basis(4, 40)
+    atoms = np.block([[near, np.zeros((40, 1))], [np.zeros(40), 1]])
+    weights = nnls(np.vstack([atoms, np.full(41, 1e5)]), np.r_[counts[:40] / 7, 1 / 7, 1e5])[0]
+    assert fit.converged
+    np.testing.assert_allclose(np.append(fit.pmf[:40], fit.pmf[-1]), atoms @ weights, atol=1e-9)
+
+
+@pytest.mark.parametrize("lumped", [True, False])
+@pytest.mark.filterwarnings("ignore:counts has many small numbers")
+@pytest.mark.parametrize("width", [16, pytest.param(4096, marks=pytest.mark.slow)])
+def test_far_flung_data_are_proven_optimal_in_few_steps(width, lumped):
+    rng = np.random.default_rng(width)
+    for _ in range(150 if width == 16 else 15):
+        counts = np.zeros(rng.integers(width // 2 + 1, width + 1))
+        counts[:6] = rng.integers(0, 10 ** rng.integers(1, 5), 6)
+        counts[rng.integers(0, len(counts), 3)] += rng.integers(0, 2)
+        counts[-1] = 10 ** rng.integers(0, 6)
+        fit = km.fit_monotone(counts, rng.integers(1, 7), lumped=lumped)
+        assert fit.converged, counts
+        assert fit.steps < 400, counts

@@ -238,3 +238,12 @@ def test_a_slow_problem_holds_up_no_other_lane():
     jax.effects_barrier()
     assert results.tolist() == [0 if row == 7 else row + 1 for row in range(42)]
     assert len(turns) == 40
+
+
+def test_the_mass_past_the_cells_is_given_and_can_be_listed(x64):
+    fit = solve(np.tile(np.arange(1.0, CELLS + 1), (ROWS, 1)), 3)
+    whole = reference.fit_monotone(np.arange(1.0, CELLS + 1), 3, 200)
+    assert len(fit) == 6, "programs unpack it"
+    assert whole[CELLS:].sum() > 0.1
+    np.testing.assert_allclose(fit.rest, whole[CELLS:].sum(), atol=1e-10)
+    np.testing.assert_allclose(fit.head(200, k=3)[0], whole, atol=1e-10)
