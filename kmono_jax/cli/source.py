@@ -5,7 +5,6 @@ import inspect
 import os
 import shlex
 import sys
-import warnings
 from collections.abc import Callable, Iterator, Set
 from dataclasses import asdict, dataclass
 from functools import wraps
@@ -61,7 +60,8 @@ class Source:
 
     def read(self) -> "Samples":
         """A file comes before an example of the same name."""
-        from kmono_jax.data import EXAMPLES, Samples, SampleWarning, read_abundances
+        from kmono_jax.data import EXAMPLES, Samples, read_abundances
+        from kmono_jax.data.warnings import silenced
 
         examples = ", ".join(EXAMPLES)
         if self.file is None:
@@ -74,7 +74,7 @@ class Source:
         if self.where:
             reading["where"] = _conditions(self.where)
         try:
-            with warnings.catch_warnings(action="ignore", category=SampleWarning):  # each gets its own row
+            with silenced():  # each faulty sample gets its own row
                 return self._chosen(read_abundances(self.file, **reading))
         except FileNotFoundError as error:
             could_be_example = self.file.replace("-", "_").isidentifier()

@@ -74,11 +74,13 @@ class Abundances:
     def from_counts(
         cls, counts: Any, *, lumped: bool = False, keep_zeros: bool = False, occasions: int | None = None
     ) -> Self:
-        """From one count for each class: a sequence, or a mapping class -> count.
+        """From one count for each class.
 
-        A count of 0 is a class that was not seen; `keep_zeros` records how many there are in `zeros`.
-        `lumped` says that the largest count means "this or more". With `occasions`, a count is the number
-        of occasions on which the class was found.
+        Args:
+            counts: a sequence, or a mapping class -> count. A count of 0 is a class that was not seen.
+            lumped: the largest count means "this or more".
+            keep_zeros: record in `zeros` how many counts are 0.
+            occasions: the number of occasions, if a count is the number of them on which the class was found.
 
         >>> Abundances.from_counts({"oak": 3, "ash": 1, "elm": 0}).frequencies
         {1: 1, 3: 1}
@@ -93,10 +95,12 @@ class Abundances:
 
     @classmethod
     def from_frequencies(cls, frequencies: Any, *, lumped: bool = False, occasions: int | None = None) -> Self:
-        """From a mapping abundance -> classes, or (abundance, classes) pairs in any order.
+        """From the number of classes of each abundance.
 
-        `lumped` says that the row of the largest abundance means "this or more". With `occasions`, the
-        table holds incidence frequencies.
+        Args:
+            frequencies: a mapping abundance -> classes, or (abundance, classes) pairs in any order.
+            lumped: the row of the largest abundance means "this or more".
+            occasions: the number of occasions, if the table holds incidence frequencies.
 
         >>> Abundances.from_frequencies({1: 50, 2: 20, 3: 32}, lumped=True)
         Abundances(102 classes, at least 186 individuals: {1: 50, 2: 20, 3+: 32})
@@ -121,9 +125,11 @@ class Abundances:
 
     @classmethod
     def from_labels(cls, labels: Iterable[Any], *, occasions: int | None = None) -> Self:
-        """From the class of each individual: any hashable labels, numbers too.
+        """From the class of each individual.
 
-        With `occasions`, a label is given once for each occasion on which its class was found.
+        Args:
+            labels: any hashable labels, numbers too.
+            occasions: the number of occasions, if a label is given once for each on which its class was found.
 
         >>> Abundances.from_labels("to be or not to be".split()).frequencies
         {1: 2, 2: 2}
@@ -159,8 +165,9 @@ class Abundances:
     def cells(self, n: int | None = None, *, start: int = 1) -> NDArray[np.int64]:
         """The dense counts of abundances `start`, `start + 1`, ...
 
-        With `n`, exactly n cells, the last holding all that lies further out; otherwise the whole
-        support. Abundances below `start` are left out, and `start=0` puts `zeros` first.
+        Args:
+            n: the number of cells, the last holding all that lies further out; by default the whole support.
+            start: the abundance of the first cell. Smaller ones are left out, and 0 puts `zeros` first.
 
         >>> Abundances.from_frequencies({1: 7, 2: 3, 10**12: 1}).cells(4).tolist()
         [7, 3, 0, 1]

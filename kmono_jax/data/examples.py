@@ -86,6 +86,9 @@ def example_names() -> tuple[str, ...]:
 def example(name: str) -> Abundances:
     """A published table, by name.
 
+    Args:
+        name: one of `example_names()`.
+
     >>> example("drug_users").observed
     20198
     """

@@ -11,13 +11,13 @@ import numpy as np
 
 from kmono_jax.data.abundances import Abundances
 from kmono_jax.data.checks import shown, whole_numbers
-from kmono_jax.data.reading.cells.frames import frame_table
-from kmono_jax.data.reading.options import MEANINGS, SIDES, Column, Columns, Layout, Orientation, Reading
-from kmono_jax.data.reading.roles.layouts import read_table
-from kmono_jax.data.reading.roles.words import means
+from kmono_jax.data.reading.layouts.choosing import read_table
+from kmono_jax.data.reading.options import MEANINGS, SIDES, Column, Layout, OneOrMoreColumns, Orientation, Reading
+from kmono_jax.data.reading.roles.frames import frame_table
 from kmono_jax.data.reading.samples.arrays import read_matrix, read_vector
 from kmono_jax.data.reading.samples.collecting import ONLY_SAMPLE, count_samples, each_sample, one_sample
 from kmono_jax.data.reading.samples.frequency_tables import looks_like_histogram
+from kmono_jax.data.reading.words import means
 from kmono_jax.data.samples import Samples, warn_of_problems
 
 _ONE_SAMPLE = ("counts", "labels", "frequencies", "observations", "incidence")
@@ -32,18 +32,32 @@ def as_samples(
     pool: bool = False,
     lumped: bool = False,
     column: Column | None = None,
-    class_column: Columns | None = None,
-    count_column: Columns | None = None,
-    by: Columns | None = None,
+    class_column: OneOrMoreColumns | None = None,
+    count_column: OneOrMoreColumns | None = None,
+    by: OneOrMoreColumns | None = None,
     distinct: Column | None = None,
     where: Mapping[Any, Any] | None = None,
-    ignore: Columns | None = None,
+    ignore: OneOrMoreColumns | None = None,
 ) -> Samples:
     """Turn Python data into {sample name: Abundances}, with the options of `read_abundances`.
 
     One sample (called "all"; `single` is true) is an `Abundances`, a row of counts or of text labels,
     a `Counter`, or a dict or Series of class -> count. Several are a list or dict of those, a data frame,
     or a dense or sparse matrix with one sample in each row.
+
+    Args:
+        data: one sample or several, as above.
+        layout: "frequencies", "counts", "labels", "table", "long", "observations", "histories" or "incidence".
+        samples_in: "rows" or "columns", for a table of classes by samples.
+        pool: add the samples, class by class, into one called "pooled".
+        lumped: the largest abundance means "this or more".
+        column: a data frame's one column of observations, counts or labels to read.
+        class_column: the column that names each row's class. Rows of one class are added up.
+        count_column: the column of counts. Without `class_column`, each row is a class of its own.
+        by: the column whose values split the rows into samples.
+        distinct: count the different values of this column in each class, such as cells by their barcode.
+        where: keep the rows that have these values, as in {"rank": "S"}; a list allows any of its values.
+        ignore: columns to leave out.
 
     >>> as_samples({"north": [5, 1, 1], "south": ["oak", "ash", "oak"]})["south"].frequencies
     {1: 1, 2: 1}

@@ -1,19 +1,24 @@
 """Several named samples, some of which may have failed."""
 
-import warnings
 from collections.abc import Mapping
 from typing import NoReturn
 
 from kmono_jax.data.abundances import Abundances
 from kmono_jax.data.checks import shown
+from kmono_jax.data.warnings import KMonoWarning, warn
 
 
-class SampleWarning(UserWarning):
+class SampleWarning(KMonoWarning):
     """A sample could not be read, and is missing from the result."""
 
 
 class Samples(dict[str, Abundances]):
     """A dict {sample name: Abundances} of the samples that could be read.
+
+    Args:
+        outcomes: {sample name: its Abundances, or the reason why it could not be read}.
+        description: how the input was read, in a sentence.
+        single: whether the input was one sample, and not a collection.
 
     Attributes:
         problems: {sample name: reason} for those that could not.
@@ -49,13 +54,11 @@ class Samples(dict[str, Abundances]):
 
 
 def warn_of_problems(samples: Samples) -> Samples:
-    """Warns at the line that called the public function."""
     if samples.problems:
         name, reason = next(iter(samples.problems.items()))
-        warnings.warn(
+        warn(
             f"{len(samples.problems):,} of {len(samples.names):,} samples could not be read (see "
             f".problems). Sample {shown(name)}: {reason}",
             SampleWarning,
-            stacklevel=3,
         )
     return samples

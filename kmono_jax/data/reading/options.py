@@ -15,7 +15,7 @@ Layout = Literal[
 Orientation = Literal["rows", "columns"]
 ThousandsMark = Literal[",", "."]
 Column = str | int
-Columns = Column | Sequence[Column]
+OneOrMoreColumns = Column | Sequence[Column]
 # What a reading would mean, and the options that ask for it.
 Choice = tuple[str, dict[str, Any]]
 
@@ -56,12 +56,12 @@ class Reading:
     sheet: str | int | None = None
     encoding: str | None = None
     thousands: ThousandsMark | None = None
-    class_column: Columns | None = None
-    count_column: Columns | None = None
-    by: Columns | None = None
+    class_column: OneOrMoreColumns | None = None
+    count_column: OneOrMoreColumns | None = None
+    by: OneOrMoreColumns | None = None
     distinct: Column | None = None
     where: Mapping[Any, Any] | None = None
-    ignore: Columns | None = None
+    ignore: OneOrMoreColumns | None = None
     form: str = ""
     name: str = ""
     suffix: str = ""

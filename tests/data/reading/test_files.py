@@ -1,4 +1,5 @@
 import bz2
+import csv
 import gzip
 import io
 import lzma
@@ -137,3 +138,19 @@ def test_a_compressed_file_is_measured_before_it_is_held(monkeypatch):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2**25
+
+
+def test_a_very_long_field_is_read_and_the_csv_limit_is_left_alone():
+    limit = csv.field_size_limit()
+    text = f'species,count,outline\noak,2,"{"1 2, " * limit}"\nash,1,"3 4, 5 6"\n'
+    assert tables(text.encode()) == {"all": {1: 1, 2: 1}}
+    assert csv.field_size_limit() == limit == 131072
+
+
+def test_zstd():
+    import pyarrow
+
+    data = pyarrow.compress(TEXT.encode(), "zstd", asbytes=True)
+    assert tables(data) == EXPECTED
+    with pytest.raises(ValueError, match="cannot be read as zstd"):
+        tables(data[:-12])

@@ -1,6 +1,5 @@
 """From text to a grid of cells: separators, quotes and comment lines."""
 
-import csv
 import io
 import re
 from collections.abc import Iterator
@@ -8,9 +7,10 @@ from itertools import groupby, islice
 
 import numpy as np
 
+from kmono_jax.data.reading import words
+from kmono_jax.data.reading.cells import private_csv
 from kmono_jax.data.reading.cells.grid import MISSING, Coder, Grid, check_cells, encode, looks_numeric
 from kmono_jax.data.reading.options import Reading
-from kmono_jax.data.reading.roles import words
 
 MAX_LINES = 2**26
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -39,12 +39,11 @@ def read_delimited(data: bytes, reading: Reading) -> tuple[Grid, list[str]]:
     elif reading.suffix == "csv":
         data = _BROKEN_LABEL.sub(rb"\1 \2\n", data)
     rejoin = separator == " " and _has_spaced_names(probe[len(probe) // 2 :])
-    csv.field_size_limit(max(csv.field_size_limit(), min(len(data), 2**31 - 1)))
     for quoting in (True, False):
         coder = Coder()
         try:
             codes, numbers = encode(_rows(data, separator, quoting, rejoin), coder)
-        except csv.Error:
+        except private_csv.Error:
             continue
         if not any("\n" in cell for cell in coder) or _is_valid_csv(data, str(separator)):
             break
@@ -78,7 +77,7 @@ def _split(line: str, separator: str | None) -> list[str]:
         return [line]
     if separator == " ":
         return _SPACED_FIELD.findall(line) if '"' in line else line.split()
-    return next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), [])
+    return next(private_csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), [])
 
 
 def _is_number(field: str) -> bool:
@@ -139,7 +138,7 @@ def _records(data: bytes, separator: str, strict: bool) -> Iterator[tuple[int, l
     """The standard parser's rows. A line inside quotes is never a comment."""
     done = 0
     lines = ("\n" if _is_comment(line) and i == done else line for i, line in enumerate(_lines(data)))
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+    reader = private_csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
     for row in reader:
         done = reader.line_num
         yield done, row
@@ -149,7 +148,7 @@ def _is_valid_csv(data: bytes, separator: str) -> bool:
     """Whether line breaks in quotes are meant. Stray marks, as in a list of words, leave every line a full row."""
     try:
         broken = [row for _, row in _records(data, separator, strict=True) if any("\n" in cell for cell in row)]
-    except csv.Error:
+    except private_csv.Error:
         return False
     parts = [(line.split(separator), len(row)) for row in broken for line in separator.join(row).split("\n")]
     return not all(len(part) == width and (separator == "\t" or any(map(_is_number, part))) for part, width in parts)

@@ -1,6 +1,5 @@
 """From a path or a stream to bytes, unpacked and within the size limit."""
 
-import csv
 import io
 import os
 import re
@@ -12,35 +11,40 @@ from pathlib import PurePath
 from typing import IO, Any
 
 from kmono_jax.data.checks import shown
-from kmono_jax.data.formats.texts import darwin_core
+from kmono_jax.data.reading.cells import private_csv
+from kmono_jax.data.reading.cells.libraries import library
+from kmono_jax.data.reading.cells.texts import darwin_core
 from kmono_jax.data.reading.options import Reading
 
 MAX_BYTES = 2**31
 _HELD_UNMEASURED = 2**27
 _COMPRESSIONS = {rb"\x1f\x8b": "gzip", rb"BZh\d1AY": "bz2", rb"\xfd7zXZ\x00": "lzma"}
-_WRAPPER_SUFFIXES = (".gz", ".bz2", ".xz", ".zip")
+_ZSTD = b"\x28\xb5\x2f\xfd"
+_WRAPPER_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zip")
 
-Source = str | os.PathLike[str] | IO[Any]
+PathOrStream = str | os.PathLike[str] | IO[Any]
 
 
 class MissingFileError(FileNotFoundError, ValueError):
     """Caught both by those who expect an OSError and by those who catch bad input."""
 
 
-def name_of(source: Source) -> str:
+def name_of(source: PathOrStream) -> str:
     if isinstance(source, str | os.PathLike):
         return "standard input" if source == "-" else os.fspath(source)
     name = getattr(source, "name", None)
     return name if isinstance(name, str) else "the stream"
 
 
-def load(source: Source, reading: Reading) -> bytes:
+def load(source: PathOrStream, reading: Reading) -> bytes:
     """The content of `source`. Compression is known by content, so that it works on standard input."""
     data = _raw_bytes(source, reading)
     reading.name, reading.suffix = PurePath(name_of(source)).name, _suffix(name_of(source))
     if module := next((module for magic, module in _COMPRESSIONS.items() if re.match(magic, data)), None):
         reading.details.append(f"{module}-compressed")
         data = _decompressed(data, module, reading)
+    elif data.startswith(_ZSTD):
+        data = _from_zstd(data, reading)
     return _unzipped(data, reading) if data.startswith(b"PK\x03\x04") else data
 
 
@@ -49,7 +53,7 @@ def _suffix(name: str) -> str:
     return suffixes[-1][1:] if suffixes else ""
 
 
-def _raw_bytes(source: Source, reading: Reading) -> bytes:
+def _raw_bytes(source: PathOrStream, reading: Reading) -> bytes:
     stream = getattr(sys.stdin, "buffer", sys.stdin) if isinstance(source, str) and source == "-" else source
     if hasattr(stream, "read"):
         return _drained(stream, reading)
@@ -97,6 +101,11 @@ def _decompressed(data: bytes, module_name: str, reading: Reading) -> bytes:
         raise ValueError(f"is a damaged or incomplete {module_name} file ({error}); copy it again.") from None
 
 
+def _from_zstd(data: bytes, reading: Reading) -> bytes:
+    with library("pyarrow", "zstd-compressed", reading) as pyarrow:
+        return _drained(pyarrow.CompressedInputStream(pyarrow.BufferReader(data), "zstd"), reading)
+
+
 def _unzipped(data: bytes, reading: Reading) -> bytes:
     """The table in an archive; a workbook, which is an archive too, stays as it is."""
     try:
@@ -115,5 +124,13 @@ def _unzipped(data: bytes, reading: Reading) -> bytes:
             reading.details.append("a QIIME 2 artifact" if artifact else "zip-compressed")
             reading.suffix = _suffix(names[0])
             return _drained(archive.open(names[0]), reading)
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, LookupError, SyntaxError, csv.Error) as error:
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        RuntimeError,
+        LookupError,
+        SyntaxError,
+        private_csv.Error,
+    ) as error:
         raise ValueError(f"is a damaged or locked archive or workbook ({error}); save it again.") from None

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from kmono_jax.data.reading import words
 from kmono_jax.data.reading.cells.grid import Kind
-from kmono_jax.data.reading.roles import words
 from kmono_jax.data.reading.roles.table import Table
 
 _MOST_LEVELS = 8
@@ -19,6 +19,11 @@ def numbers_and_names(table: Table) -> tuple[list[int], list[int]]:
     naming = ("class", "identifier", "key", *(() if wide else ("sample",)))
     names = kept & {*table.textual, table.row_names, *{*table.meaning(*naming)} - {*table.meaning("classes")}}
     return sorted(kept.difference(names, table.meaning("total")) or kept - names), sorted(names)
+
+
+def has_names(table: Table, names: list[int]) -> bool:
+    """Whether anything but their numbers names the rows."""
+    return any(j != table.row_names or j in table.textual for j in names)
 
 
 def tallies(table: Table, numbers: list[int]) -> list[int]:
@@ -77,9 +82,8 @@ def class_columns(table: Table, names: list[int], counts: list[int], by: list[in
     if own and not (taxonomy and by):
         return own[:1]
     if named:
-        agree = all(table.distinct(j) == table.distinct(*named) for j in named)
         finer = (taxonomy or wide) and set(unique) - {*named, *taxonomy}
-        return named[:1] + taxonomy if agree and not finer else None
+        return named[:1] + taxonomy if table.split_alike(named) and not finer else None
     rest = [j for j in names if j not in taxonomy and not table.means(j, "design")]
     if not counts:
         return _label_column(table, rest, by) if rest else taxonomy or None

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kmono_jax.data.checks import shown
+from kmono_jax.data.reading import words
 from kmono_jax.data.reading.cells.grid import ABSENT, Grid, Kind
 from kmono_jax.data.reading.options import ROLE_OPTIONS, Reading, listed
-from kmono_jax.data.reading.roles import words
 from kmono_jax.data.reading.roles.table import Table
 
 _MOST_TITLE_ROWS = 50

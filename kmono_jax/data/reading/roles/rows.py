@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kmono_jax.data.checks import shown
+from kmono_jax.data.reading import words
 from kmono_jax.data.reading.cells.grid import Kind, text_of, tidied
 from kmono_jax.data.reading.options import listed
-from kmono_jax.data.reading.roles import evidence, words
+from kmono_jax.data.reading.roles import evidence
 from kmono_jax.data.reading.roles.questions import ask
 from kmono_jax.data.reading.roles.table import Table
 

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kmono_jax.data.checks import first_fault, shown
+from kmono_jax.data.reading import words
 from kmono_jax.data.reading.cells.grid import ABSENT, Codes, Grid, Kind, parse_cells, tidied
 from kmono_jax.data.reading.options import Column, Reading, listed
-from kmono_jax.data.reading.roles import words
 
 ALL = slice(None)
 
@@ -70,6 +70,14 @@ class Table:
 
     def name(self, j: int) -> str:
         return self.header[j] if self.header else ""
+
+    def names(self, columns: list[int]) -> list[str]:
+        """The headers of the first of these columns, enough to judge them by."""
+        return [self.name(j) for j in columns[:200]]
+
+    def is_text_index(self, j: int) -> bool:
+        """Whether this is the column of row names, and they are more than numbers."""
+        return j == self.row_names and j in self.textual
 
     def means(self, j: int, *roles: str) -> bool:
         return j in self._header_roles and not self._header_roles[j].isdisjoint(roles)
@@ -134,6 +142,10 @@ class Table:
 
     def is_unique(self, *columns: int) -> bool:
         return self.distinct(*columns) == len(self)
+
+    def split_alike(self, columns: list[int]) -> bool:
+        """Whether each of these columns makes the same groups of rows, as a name and its code do."""
+        return all(self.distinct(j) == self.distinct(*columns) for j in columns)
 
     def mostly_repeats(self, *columns: int) -> bool:
         return 3 * self.distinct(*columns) <= 2 * len(self)

@@ -4,14 +4,15 @@ import re
 
 import numpy as np
 
+from kmono_jax.data.reading import words
 from kmono_jax.data.reading.cells.grid import ABSENT
 from kmono_jax.data.reading.options import SIDES
-from kmono_jax.data.reading.roles import evidence, words
+from kmono_jax.data.reading.roles import evidence
 from kmono_jax.data.reading.roles.questions import ask, without
 from kmono_jax.data.reading.roles.rows import only_classes
 from kmono_jax.data.reading.roles.table import ALL, Table
 from kmono_jax.data.reading.samples.arrays import describe
-from kmono_jax.data.reading.samples.collecting import Counts, count_samples
+from kmono_jax.data.reading.samples.collecting import ClassCounts, count_samples
 from kmono_jax.data.reading.samples.records import note_blanks, note_repeats, note_unused
 from kmono_jax.data.samples import Samples
 
@@ -59,7 +60,7 @@ def _samples_in_rows(table: Table, counts: list[int], names: list[int]) -> Sampl
     else:
         labels, groups = [""] * len(table) if label is None else table.texts(label), list(np.c_[: len(table)])
 
-    def counts_of(i: int) -> Counts:
+    def counts_of(i: int) -> ClassCounts:
         return ALL, np.sum([table.counts(row, columns) for row in groups[i]], axis=0)
 
     return count_samples(labels, len(columns), counts_of, describe(len(labels), len(columns), "rows"), table.reading)

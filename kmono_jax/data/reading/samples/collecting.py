@@ -15,8 +15,8 @@ from kmono_jax.data.samples import Samples
 ONLY_SAMPLE = "all"
 
 # The classes that a sample has counts for (numbers or a slice; a class may recur), and the counts.
-Counts = tuple[Any, NDArray[np.int64]]
-CountsOf = Callable[[int], Counts]
+ClassCounts = tuple[Any, NDArray[np.int64]]
+CountsOf = Callable[[int], ClassCounts]
 
 
 def one_sample(sample: Abundances, layout: str, reading: Reading, name: str = ONLY_SAMPLE) -> Samples:

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kmono_jax.data.abundances import Abundances
+from kmono_jax.data.reading import words
 from kmono_jax.data.reading.cells.grid import Kind
-from kmono_jax.data.reading.roles import evidence, words
+from kmono_jax.data.reading.roles import evidence
 from kmono_jax.data.reading.roles.questions import ask, without
 from kmono_jax.data.reading.roles.table import ALL, Table
 from kmono_jax.data.reading.samples.arrays import are_pairs, read_vector

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from kmono_jax.data.abundances import Abundances
 from kmono_jax.data.checks import shown
+from kmono_jax.data.reading import words
 from kmono_jax.data.reading.options import Choice
-from kmono_jax.data.reading.roles import evidence, words
+from kmono_jax.data.reading.roles import evidence
 from kmono_jax.data.reading.roles.questions import ask, without
 from kmono_jax.data.reading.roles.table import ALL, Roles, Table
 from kmono_jax.data.reading.samples.arrays import read_vector

@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 
 from kmono_jax.data.abundances import Abundances
 from kmono_jax.data.checks import shown
+from kmono_jax.data.reading import words
 from kmono_jax.data.reading.cells.grid import ABSENT, BLANK, Kind
 from kmono_jax.data.reading.options import MEANINGS
-from kmono_jax.data.reading.roles import evidence, words
+from kmono_jax.data.reading.roles import evidence
 from kmono_jax.data.reading.roles.rows import leave_out, only_classes
 from kmono_jax.data.reading.roles.table import ALL, Roles, Table
 from kmono_jax.data.reading.samples.arrays import read_vector
-from kmono_jax.data.reading.samples.collecting import Counts, count_samples, each_sample, one_sample, tally
+from kmono_jax.data.reading.samples.collecting import ClassCounts, count_samples, each_sample, one_sample, tally
 from kmono_jax.data.reading.samples.frequency_tables import marks_lumped_tail
 from kmono_jax.data.samples import Samples
 
@@ -50,7 +51,7 @@ def read_records(table: Table, roles: Roles, *, detected: bool = False) -> Sampl
     marked = bool(roles.counts and not roles.by and marks_lumped_tail(table, *roles.counts))
     reading.lumped = reading.lumped or marked
 
-    def counts_of(rows: Any) -> Counts:
+    def counts_of(rows: Any) -> ClassCounts:
         own = classes[rows]
         return own, table.counts(rows, roles.counts[0], or_more=marked) if roles.counts else np.ones_like(own)
 

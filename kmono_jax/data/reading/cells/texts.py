@@ -8,6 +8,7 @@ import zipfile
 from itertools import islice
 
 from kmono_jax.data.checks import shown
+from kmono_jax.data.reading.cells import private_csv
 from kmono_jax.data.reading.options import Reading
 
 _FASTA = re.compile(rb"\s*>[^\r\n]*[\r\n]+[A-Za-z.*-]{8,}\s|\s*>[^\r\n]*;size=\d")
@@ -85,7 +86,7 @@ def darwin_core(archive: zipfile.ZipFile, meta: str) -> bytes:
     for location in part.iterfind("{*}files/{*}location"):
         with archive.open(posixpath.join(posixpath.dirname(meta), (location.text or "").strip())) as member:
             lines = io.TextIOWrapper(member, part.get("encoding") or "utf-8", "backslashreplace", newline="")
-            rows = csv.reader(lines, delimiter=separator[:1] or ",", quotechar=quote[:1] or None)
+            rows = private_csv.reader(lines, delimiter=separator[:1] or ",", quotechar=quote[:1] or None)
             for row in filter(None, islice(rows, int(part.get("ignoreHeaderLines") or 0), None)):
                 writer.writerow((row[j] if j < len(row) else "") or default for j, default in places)
     return table.getvalue().encode()

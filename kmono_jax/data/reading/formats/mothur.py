@@ -10,7 +10,7 @@ from kmono_jax.data.abundances import Abundances
 from kmono_jax.data.reading.cells.grid import ABSENT, Grid, Kind
 from kmono_jax.data.reading.options import Reading
 from kmono_jax.data.reading.roles.table import Table
-from kmono_jax.data.reading.samples.collecting import Counts, each_sample, pooled
+from kmono_jax.data.reading.samples.collecting import ClassCounts, each_sample, pooled
 from kmono_jax.data.samples import Samples
 
 _LAYOUTS = ("shared", "sabund", "rabund")
@@ -57,7 +57,7 @@ def _pooled_by_label(table: Table, kind: str) -> Samples:
     """Each cut-off clusters the same reads anew, so groups are pooled within a label only."""
     (names, members), groups = table.groups([0]), table.texts(1)
 
-    def counts_of(row: int) -> Counts:
+    def counts_of(row: int) -> ClassCounts:
         counts = _numbers(table, row, 3)
         return slice(len(counts)), counts
 

@@ -1,0 +1,1 @@
+from .files import read_abundances as read_abundances
