@@ -44,7 +44,7 @@ class Reading:
     """The caller's options, with what has been noticed so far: `details` describe, `warnings` need care.
 
     `tail_settled` is set by readers of frequency tables, which apply `lumped` to their own last row.
-    `form` is the named format that gave the roles, and `name` and `suffix` are the file's.
+    `form` is the named format that gave the roles, and `name`, `suffix` and `separator` are the file's.
     """
 
     layout: Layout | None = None
@@ -65,6 +65,7 @@ class Reading:
     form: str = ""
     name: str = ""
     suffix: str = ""
+    separator: str | None = None
     from_file: bool = True
     tail_settled: bool = False
     details: list[str] = field(default_factory=list)

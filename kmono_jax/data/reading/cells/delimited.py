@@ -32,7 +32,7 @@ def read_delimited(data: bytes, reading: Reading) -> tuple[Grid, list[str]]:
         field = re.compile(rb"[%b](.*?)[%b](?=[,;\t\r\n]|\Z)" % (quotes[0], quotes[0]))
         data = field.sub(lambda found: b'"%b"' % found[1].replace(b'"', b'""'), data)
     probe, caption = _probe(data)
-    separator = _separator(probe, reading)
+    separator = reading.separator = _separator(probe, reading)
     if separator:
         reading.details.append(f"separated by {_SEPARATORS[separator]}")
         check_cells(data.count(separator.encode()) if separator != " " else 0)

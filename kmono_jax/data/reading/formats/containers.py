@@ -4,6 +4,7 @@ import io
 import json
 import re
 from importlib import import_module
+from typing import Any
 
 import numpy as np
 
@@ -61,9 +62,12 @@ def read_biom_json(data: bytes, reading: Reading) -> Samples:
 
 
 def _parquet(data: bytes, reading: Reading) -> Samples:
+    return read_table(frame_table(parquet_frame(data, reading), reading))
+
+
+def parquet_frame(data: bytes, reading: Reading) -> Any:
     with library("pyarrow.parquet", "Parquet", reading) as parquet:
-        frame = parquet.ParquetFile(io.BytesIO(data)).read(use_threads=False).to_pandas()
-    return read_table(frame_table(frame, reading))
+        return parquet.ParquetFile(io.BytesIO(data)).read(use_threads=False).to_pandas()
 
 
 def _matrix_market(data: bytes, reading: Reading) -> Samples:

@@ -1,7 +1,9 @@
 """The rows to leave out: those that the caller does not want, those that are no class, and totals."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,14 +23,8 @@ _RANKS = ("phylum", "class", "order", "family", "genus", "species")
 def chosen_rows(table: Table) -> Table:
     """The rows that `where` keeps and that record a presence, less the columns that have served their purpose."""
     reading, where, filtered = table.reading, table.reading.where or {}, table.stated("where")
-    for j, wanted in zip(filtered, where.values(), strict=True):
-        texts = [tidied(text_of(value)) for value in listed(wanted)]
-        if not (keep := np.any([_holds(table, j, text) for text in texts], axis=0)).any():
-            doubt = f"has no row with {' or '.join(map(shown, texts))} in {table.title(j)}"
-            cure = reading.option(where={table.key(j): (levels := table.levels(j))[-1]})
-            raise ValueError(f"{doubt}; it holds {', '.join(map(shown, levels[:12]))}. Pass one, as in {cure}.")
-        reading.details.append(f"{keep.sum():,} of {len(table):,} rows have {' or '.join(texts)} in {table.title(j)}")
-        table = table.rows(keep)
+    if where:
+        table = table.rows(rows_where(table, lambda j: (table.levels(j), table.numbers(j)), len(table)))
     for j in set(table.textual) - {*filtered, *table.stated("by"), *table.stated("ignore")}:
         if table.means(j, "status"):
             table = leave_out(table, table.matches(j, "(?i)absent|absence|not ?detected"), "that record an absence")
@@ -73,12 +69,33 @@ def leave_out(table: Table, rows: NDArray[np.bool_], reason: str, example: int |
     return table.rows(~rows)
 
 
-def _holds(table: Table, j: int, text: str) -> NDArray[np.bool_]:
+def rows_where(table: Table, cells: Callable[[int], tuple[list[str], NDArray[Any]]], rows: int) -> NDArray[np.bool_]:
+    """The rows that `where` keeps. `cells` gives a column's different texts, and each row's place among them."""
+    reading, keep = table.reading, np.ones(rows, bool)
+    for j, values in zip(table.stated("where"), (reading.where or {}).values(), strict=True):
+        levels, places = cells(j)
+        wanted = [tidied(text_of(value)) for value in listed(values)]
+        holds = np.any([_equal(levels, text) for text in wanted], axis=0)[places]
+        if not (holds & keep).any():
+            there = [levels[i] for i in np.unique(places[keep])]
+            doubt = f"has no row with {' or '.join(map(shown, wanted))} in {table.title(j)}"
+            cure = reading.option(where={table.key(j): there[-1]})
+            raise ValueError(f"{doubt}; it holds {', '.join(map(shown, there[:12]))}. Pass one, as in {cure}.")
+        kept = f"{(holds & keep).sum():,} of {keep.sum():,} rows"
+        reading.details.append(f"{kept} have {' or '.join(wanted)} in {table.title(j)}")
+        keep &= holds
+    return keep
+
+
+def _equal(texts: list[str], wanted: str) -> list[bool]:
     """Text that is equal, or else equal but for its case or as a number."""
-    if (same := table.matches(j, re.escape(text))).any():
-        return same
-    number = float(text) if text.replace(".", "", 1).isdecimal() else np.nan
-    return table.matches(j, f"(?i){re.escape(text)}") | ((table.values(j) == number) & (table.kinds(j) != Kind.BLANK))
+    if wanted in texts:
+        return [text == wanted for text in texts]
+    return [_plain(text) == _plain(wanted) for text in texts]
+
+
+def _plain(text: str) -> str | float:
+    return float(text) if re.fullmatch(r"\d+([.]\d*)?", text) else text.casefold()
 
 
 def without_totals(table: Table) -> Table:

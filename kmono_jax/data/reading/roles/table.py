@@ -87,13 +87,13 @@ class Table:
 
     def stated(self, option: str) -> list[int]:
         """The columns that an option names."""
-        return [self._find(column) for column in listed(getattr(self.reading, option))]
+        return [self.find(column) for column in listed(getattr(self.reading, option))]
 
     def key(self, j: int) -> Column:
         """How an option would name a column."""
         return self.name(j) if self.header and self.name(j) and self.header.count(self.name(j)) == 1 else j + 1
 
-    def _find(self, column: Column) -> int:
+    def find(self, column: Column) -> int:
         wanted, everything = tidied(str(column)), range(self.grid.codes.shape[1])
         for spelled in (self.name, lambda j: self.name(j).casefold(), lambda j: str(j + 1)):
             if found := [j for j in everything if spelled(j) in (wanted, wanted.casefold())]:
