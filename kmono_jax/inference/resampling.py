@@ -16,6 +16,8 @@ from kmono_jax.kernels.random.keys import key_of
 from kmono_jax.kernels.random.sampling import multinomial
 from kmono_jax.runtime.batches import in_chunks
 from kmono_jax.runtime.devices import current
+from kmono_jax.runtime.functions.traced import Traced
+from kmono_jax.runtime.functions.user import traced_statistic
 from kmono_jax.runtime.padding import bucket, pad_cells
 from kmono_jax.runtime.precision import DType
 from kmono_jax.runtime.programs import compiled
@@ -66,16 +68,14 @@ def resample(
     (500,)
     """
     array, resamples = check_counts(counts), check_integer(resamples, "resamples", most=2**31)
-    if not callable(statistic):
-        raise ValueError(f"statistic must be a function of one data set's counts; got {statistic!r}.")
     rows, words, device = array.reshape(-1, array.shape[-1]), key_words(seed), current()
     dtype = check_dtype(dtype, rows.sum(axis=1).max(), 1)
-    # The statistic's own need is not known; allow it as much again as the sampler's.
-    at_once = device.batch(2 * HELD_A_CELL * rows.shape[1], itemsize=np.dtype(dtype).itemsize)
+    traced = traced_statistic(statistic, jax.ShapeDtypeStruct(rows.shape[1:], dtype), dtype)
+    at_once = device.batch(HELD_A_CELL * rows.shape[1] + traced.cost.held, itemsize=np.dtype(dtype).itemsize)
     runs = -(-resamples // min(at_once, _MOST_LANES))
     lanes = -(-resamples // runs)  # equal runs, so that the statistic compiles once
     most = at_once // bucket(lanes, 1) if device.accelerator else _RUNS_A_CALL
-    kernel = partial(_resample, words, statistic=statistic, lanes=lanes, together=device.accelerator)
+    kernel = partial(_resample, words, statistic=traced, lanes=lanes, together=device.accelerator)
     place, first = np.divmod(np.arange(len(rows) * runs, dtype=np.uint32), runs)
     found = in_chunks(
         lambda place, first: kernel(place, first * lanes, rows[place]),
@@ -98,8 +98,8 @@ def _sample(words: Array, sampler: Sampler, numbers: Array) -> Array:
     return jax.vmap(lambda number: sampler.draw(key_of(words, number)))(numbers)
 
 
-@partial(compiled, static_argnames=("statistic", "lanes", "together"))
-def _resample(words: Array, *runs: Array, statistic: Callable[[Array], Any], lanes: int, together: bool) -> Any:
+@partial(compiled, static_argnames=("lanes", "together"))
+def _resample(words: Array, *runs: Array, statistic: Traced, lanes: int, together: bool) -> Any:
     def run(place: Array, first: Array, counts: Array) -> Any:
         size, numbers = jnp.sum(counts), first + jnp.arange(lanes, dtype=jnp.uint32)
         return jax.vmap(lambda number: statistic(multinomial(key_of(words, place, number), size, counts).counts))(

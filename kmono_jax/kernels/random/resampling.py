@@ -38,7 +38,8 @@ def resample(
     >>> totals(jax.random.key(0), jnp.array([6, 3, 1])).tolist()
     [10.0, 10.0, 10.0, 10.0]
     """
-    key, counts = as_wide_key(key), one_data_set(counts)
+    # Resamples are whole numbers, which a small change in the counts leaves as they are.
+    key, counts = as_wide_key(key), jax.lax.stop_gradient(one_data_set(counts))
     batches = -(-resamples // (batch or max(1, min(_MOST_RESAMPLES, _MOST_CELLS // counts.size))))
     # Equal batches, so that the statistic compiles once.
     numbers = jnp.arange(batches * -(-resamples // batches), dtype=jnp.uint32).reshape(batches, -1)
