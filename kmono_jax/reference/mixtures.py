@@ -88,14 +88,18 @@ def underdispersion(counts: Sequence[float], occasions: int | None = None) -> fl
     return float((cells.sum() * p - cells) @ (j * j) / sqrt(cells.sum() * (v22 - v12 * v12 / v11)))
 
 
-def averaged(counts: Sequence[float], monotone: float | None, occasions: int | None = None) -> float:
-    """The averaged estimate, given the k-monotone one, or None where there is none."""
-    mixture = estimate(counts, occasions)
-    if monotone is None:
-        return mixture
-    z = underdispersion(counts, occasions)
-    weight = special.expit(stats.norm.logpdf(z, 3) - stats.norm.logpdf(z, 0))
-    return float(mixture ** (1 - weight) * monotone**weight)
+def averaged(counts: Sequence[float], monotone: float | None, occasions: int | None = None, bound: float = 0) -> float:
+    """The averaged estimate, given the k-monotone one or None. For presence data it stays above the lower `bound`."""
+    both = estimate(counts, occasions)
+    if monotone is not None:
+        z = underdispersion(counts, occasions)
+        weight = special.expit(stats.norm.logpdf(z, 3) - stats.norm.logpdf(z, 0))
+        both = float(both ** (1 - weight) * monotone**weight)
+    if occasions is None:
+        return both
+    jackknife = max(sum(counts) + counts[0] * (occasions - 1) / occasions, bound)
+    kept = (counts[0] / sum(counts)) ** 2
+    return both**kept * min(jackknife, both) ** (1 - kept)
 
 
 def _shrunk(counts: Sequence[float], unseen: float, part: float, occasions: int | None) -> float:

@@ -1,12 +1,22 @@
 """Small operations that the estimators share, each with a finite gradient wherever it has a value."""
 
 import math
+from collections.abc import Callable
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import erfinv
 from jax.typing import ArrayLike
 from jaxtyping import Float
+
+
+def head(values: Float[Array, "... cells"], width: int) -> Float[Array, "... width"]:
+    """Exactly `width` cells: cut, or padded with zeros."""
+    missing = width - values.shape[-1]
+    if missing <= 0:
+        return values[..., :width]
+    return jnp.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, missing)])
 
 
 def quotient(top: Float[Array, " *#shape"], bottom: Float[Array, " *#shape"]) -> Float[Array, " *shape"]:
@@ -37,3 +47,27 @@ def normal_quantile(tail: Float[Array, " *shape"]) -> Float[Array, " *shape"]:
 def per_occasion(occasions: ArrayLike | None, like: Array) -> Float[Array, ""]:
     """1 / T. Abundances are the limit of many occasions, so None gives 0, and so does infinity."""
     return jnp.zeros((), like.dtype) if occasions is None else 1 / jnp.asarray(occasions).astype(like.dtype)
+
+
+def with_standard_error(
+    estimator: Callable[[Array], Array], counts: Float[Array, " cells"]
+) -> tuple[Float[Array, ""], Float[Array, ""]]:
+    """Any estimate N of the number of classes, and its standard error by the delta method.
+
+    The N classes fall independently into the cells, or go unseen. With g the gradient of `estimator`, the variance
+    is therefore sum_j g_j^2 S_j - (sum_j g_j S_j)^2 / N. It describes the estimate's noise, and not its bias.
+
+    >>> first_order = lambda counts: jnp.sum(counts) + counts[0]
+    >>> [round(float(value), 1) for value in with_standard_error(first_order, jnp.array([142.0, 81, 60]))]
+    [425.0, 16.9]
+    """
+    estimate, gradient = jax.value_and_grad(estimator)(counts)
+    return estimate, jnp.where(jnp.isnan(estimate), jnp.nan, root(variance_over_classes(counts, gradient, estimate)))
+
+
+def variance_over_classes(
+    counts: Float[Array, " cells"], values: Float[Array, " cells"], classes: Float[Array, ""]
+) -> Float[Array, ""]:
+    """The variance of a sum over independent `classes`. One in cell j adds values[j], and an unseen one adds 0."""
+    mean = quotient(jnp.sum(counts * values), classes)
+    return jnp.sum(counts * (values - mean) ** 2) + (classes - jnp.sum(counts)) * mean**2

@@ -9,8 +9,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Float, Int
 
 from kmono_jax.kernels.operators import lumped_cell, one_data_set
-from kmono_jax.kernels.richness import head
-from kmono_jax.kernels.richness.arithmetic import per_occasion, quotient, root
+from kmono_jax.kernels.richness.arithmetic import at_least, head, per_occasion, quotient, root
 from kmono_jax.kernels.richness.bounds import Limits
 from kmono_jax.kernels.richness.families import Mixtures, log_ways
 from kmono_jax.kernels.richness.mixture import mixture_richness
@@ -48,9 +47,14 @@ def averaged_richness(
 ) -> Averaged:
     """N_mixture^(1 - w) N_monotone^w, where w is the chance that the counts are too regular for any Poisson mixture.
 
-    `monotone` is the result of `parsimonious_richness` at the same `confidence`. With z the score for counts that
-    vary less than Poisson ones, w = 1 / (1 + exp(4.5 - 3 z)). The limits are the outer ones of the two assumptions.
-    Where `monotone` has no estimate, as when the frequencies do not decrease, all comes from the mixtures.
+    With z the score for counts that vary less than Poisson ones, w = 1 / (1 + exp(4.5 - 3 z)). The limits are the
+    outer ones of the two assumptions. Where `monotone` has no estimate, as when the frequencies do not decrease,
+    all comes from the mixtures. Given `occasions`, the estimate then moves towards the first-order jackknife as
+    singletons become scarce.
+
+    Args:
+        counts, confidence, lumped, occasions, families: as in `mixture_richness`.
+        monotone: the result of `parsimonious_richness` at the same confidence.
 
     >>> from kmono_jax.kernels import empirical_richness, parsimonious_richness
     >>> counts = jnp.array([142, 81, 49, 7, 3, 1])
@@ -67,15 +71,33 @@ def averaged_richness(
     other = jnp.where(
         standing, jnp.stack([monotone.estimate, monotone.lower, monotone.upper, monotone.lower_bound]), own
     )
+    estimate = own[0] * jnp.exp(weight * jnp.log(other[0] / own[0]))
+    lower_bound = jnp.minimum(own[3], other[3])
+    if occasions is not None:
+        estimate = _towards_jackknife(counts, estimate, lower_bound, per_occasion(occasions, counts))
     return Averaged(
-        estimate=own[0] * jnp.exp(weight * jnp.log(other[0] / own[0])),
+        estimate=estimate,
         lower=jnp.minimum(own[1], other[1]),
         upper=jnp.maximum(own[2], other[2]),
-        lower_bound=jnp.minimum(own[3], other[3]),
+        lower_bound=lower_bound,
         weight=jnp.where(mixture.status == Status.OK.value, weight, jnp.nan),
         mixture=mixture,
         status=mixture.status,
     )
+
+
+def _towards_jackknife(
+    counts: Float[Array, " cells"], estimate: Float[Array, ""], lower_bound: Float[Array, ""], share: Float[Array, ""]
+) -> Float[Array, ""]:
+    """The estimate for presence data: it keeps the weight (Q_1 / D)^2, and the jackknife gets the rest if it is lower.
+
+    In a thorough survey the common classes dictate the mixtures' spread, which then implies more rare classes than
+    real communities hold. In a sparse one the jackknife is far too low. Infinitely many occasions are abundances.
+    """
+    observed, singletons = jnp.sum(counts), counts[0]
+    jackknife = jnp.minimum(at_least(observed + (1 - share) * singletons, lower_bound), estimate)
+    kept = jnp.where(share > 0, quotient(singletons, observed) ** 2, 1)
+    return estimate * (jackknife / estimate) ** (1 - kept)
 
 
 def underdispersion(counts: Float[Array, " cells"], exact: Int[Array, ""], share: Float[Array, ""]) -> Float[Array, ""]:

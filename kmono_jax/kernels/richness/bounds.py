@@ -8,8 +8,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Bool, Float, Int
 
 from kmono_jax.kernels.operators import lumped_cell, one_data_set
-from kmono_jax.kernels.richness import head
-from kmono_jax.kernels.richness.arithmetic import at_least, normal_quantile, per_occasion, quotient, root, tails
+from kmono_jax.kernels.richness.arithmetic import at_least, head, normal_quantile, per_occasion, quotient, root, tails
 from kmono_jax.kernels.richness.classical import chao1_unseen, corrected_unseen, point_estimate
 from kmono_jax.kernels.richness.occasions import fits_occasions
 from kmono_jax.kernels.status import Status
@@ -37,6 +36,12 @@ def chao1_interval(
     With f unseen classes of variance v, they are D + f exp(z sqrt(log(1 + v / f^2))) for either sign of z. They
     describe Chao's lower bound on the number of classes, so the upper one is too low unless classes are even.
     iNEXT and SpadeR also correct Chao1 for its n individuals: `occasions=n` gives their figures.
+
+    Args:
+        counts: S_1, S_2, ..., the numbers of classes seen once, twice and so on.
+        confidence: that of the interval and of the one-sided bound.
+        lumped: the index of the cell that means "this abundance or more", or True for the last.
+        occasions: T, for presence data or capture histories.
 
     >>> import jax
     >>> [round(float(value)) for value in jax.jit(chao1_interval)(jnp.array([142, 81, 49, 7, 3, 1]))[:3]]

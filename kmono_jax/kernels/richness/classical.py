@@ -8,8 +8,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Bool, Float, Int
 
 from kmono_jax.kernels.operators import lumped_cell, one_data_set
-from kmono_jax.kernels.richness import head
-from kmono_jax.kernels.richness.arithmetic import at_least, quotient
+from kmono_jax.kernels.richness.arithmetic import at_least, head, quotient
 from kmono_jax.kernels.status import Status, status_unless, usable
 
 RARE = 10
@@ -27,6 +26,10 @@ def chao1(counts: ArrayLike, *, lumped: ArrayLike | None = None) -> PointEstimat
 
     The estimate is D + S_1^2 / (2 S_2) (Chao 1984), or the bias-corrected form where there are no doubletons.
 
+    Args:
+        counts: S_1, S_2, ..., the numbers of classes seen once, twice and so on.
+        lumped: the index of the cell that means "this abundance or more", or True for the last.
+
     >>> float(chao1(jnp.array([6, 2, 1])).estimate)
     18.0
     """
@@ -37,6 +40,10 @@ def chao1(counts: ArrayLike, *, lumped: ArrayLike | None = None) -> PointEstimat
 def chao1_bias_corrected(counts: ArrayLike, *, lumped: ArrayLike | None = None) -> PointEstimate:
     """D + S_1 (S_1 - 1) / (2 (S_2 + 1)).
 
+    Args:
+        counts: S_1, S_2, ..., the numbers of classes seen once, twice and so on.
+        lumped: the index of the cell that means "this abundance or more", or True for the last.
+
     >>> float(chao1_bias_corrected(jnp.array([6, 2, 1])).estimate)
     14.0
     """
@@ -46,6 +53,10 @@ def chao1_bias_corrected(counts: ArrayLike, *, lumped: ArrayLike | None = None) 
 
 def ichao1(counts: ArrayLike, *, lumped: ArrayLike | None = None) -> PointEstimate:
     """Chao1 + S_3 / (4 S_4) max(S_1 - S_2 S_3 / (2 S_4), 0), with S_4 at least 1 (Chiu et al. 2014).
+
+    Args:
+        counts: S_1, S_2, ..., the numbers of classes seen once, twice and so on.
+        lumped: the index of the cell that means "this abundance or more", or True for the last.
 
     >>> float(ichao1(jnp.array([6, 2, 1])).estimate)
     19.25
@@ -63,6 +74,10 @@ def ace(counts: ArrayLike, *, lumped: ArrayLike | None = None) -> PointEstimate:
     It counts those R classes as (R + S_1 g) / C, where C = 1 - S_1 / (their individuals) and g is the
     squared coefficient of variation of their rates. It is UNDEFINED if all of them are singletons.
 
+    Args:
+        counts: S_1, S_2, ..., the numbers of classes seen once, twice and so on.
+        lumped: the index of the cell that means "this abundance or more", or True for the last.
+
     >>> round(float(ace(jnp.array([6, 2, 1])).estimate), 2)
     17.51
     """
@@ -74,6 +89,10 @@ def ace1(counts: ArrayLike, *, lumped: ArrayLike | None = None) -> PointEstimate
 
     Here n is the number of individuals in the rare classes, and P = sum_j j (j - 1) S_j over them.
 
+    Args:
+        counts: S_1, S_2, ..., the numbers of classes seen once, twice and so on.
+        lumped: the index of the cell that means "this abundance or more", or True for the last.
+
     >>> round(float(ace1(jnp.array([6, 2, 1])).estimate), 2)
     18.08
     """
@@ -82,6 +101,10 @@ def ace1(counts: ArrayLike, *, lumped: ArrayLike | None = None) -> PointEstimate
 
 def chiu(counts: ArrayLike, *, lumped: ArrayLike | None = None) -> PointEstimate:
     """D + f (2 - clip(2 S_2^2 / (3 S_1 S_3), 1/2, 1)), with Chao1's f and with S_3 at least 1 (Chiu 2023).
+
+    Args:
+        counts: S_1, S_2, ..., the numbers of classes seen once, twice and so on.
+        lumped: the index of the cell that means "this abundance or more", or True for the last.
 
     >>> float(chiu(jnp.array([6, 2, 1])).estimate)
     22.5

@@ -7,8 +7,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Float, Int
 
 from kmono_jax.kernels.operators import lumped_cell, one_data_set
-from kmono_jax.kernels.richness import head
-from kmono_jax.kernels.richness.arithmetic import at_least, normal_quantile, per_occasion, root, tails
+from kmono_jax.kernels.richness.arithmetic import at_least, head, normal_quantile, per_occasion, root, tails
 from kmono_jax.kernels.richness.bounds import Limits, least_unseen, limits_of
 from kmono_jax.kernels.richness.classical import chao1_unseen
 from kmono_jax.kernels.richness.families import CELLS, Mixtures, mixtures
@@ -31,9 +30,14 @@ def mixture_richness(
 
     A posterior over gamma, lognormal and Pareto rates gives the mean m and variance v of log(p_0 / p_1). The estimate
     is (D + S_1 exp(m))^(1 - t) Chao1^t with t = D / (2 (D + 1000)), and its upper limit is log-normal, from v and the
-    noise of the counts. The lower limits use no family: they hold for every mixture. S_1 to S_20 are read one by one,
-    so say with `lumped` if an earlier cell holds the tail. In a loop, pass `families.mixtures(1 / T)` as `families`,
-    so that it is computed once.
+    noise of the counts. The lower limits use no family: they hold for every mixture.
+
+    Args:
+        counts: S_1, S_2, ..., the numbers of classes seen once, twice and so on. They are read one by one up to S_20.
+        confidence: that of the interval and of the one-sided bound.
+        lumped: the index of the cell that means "this abundance or more", or True for the last.
+        occasions: T, for presence data or capture histories.
+        families: the table `families.mixtures(1 / T)`. Pass it in a loop, so that it is computed once.
 
     >>> [round(float(value)) for value in jax.jit(mixture_richness)(jnp.array([142, 81, 49, 7, 3, 1]))[:4]]
     [405, 362, 458, 368]

@@ -6,13 +6,17 @@ from jax.typing import ArrayLike
 from jaxtyping import Bool, Float
 
 from kmono_jax.kernels.operators import lumped_cell, one_data_set
-from kmono_jax.kernels.richness import head
-from kmono_jax.kernels.richness.arithmetic import per_occasion, quotient
+from kmono_jax.kernels.richness.arithmetic import head, per_occasion, quotient
 from kmono_jax.kernels.richness.classical import PointEstimate, chao1_unseen, point_estimate
 
 
 def chao2(counts: ArrayLike, occasions: ArrayLike, *, lumped: ArrayLike | None = None) -> PointEstimate:
     """D + (T - 1) / T Q_1^2 / (2 Q_2) (Chao 1987), or the bias-corrected form where Q_2 = 0.
+
+    Args:
+        counts: Q_1, Q_2, ..., the numbers of classes found on one occasion, on two, and so on.
+        occasions: T, the number of sites or occasions.
+        lumped: the index of the cell that means "this abundance or more", or True for the last.
 
     >>> float(chao2(jnp.array([6, 2, 1]), 4).estimate)
     15.75
@@ -25,6 +29,11 @@ def chao2(counts: ArrayLike, occasions: ArrayLike, *, lumped: ArrayLike | None =
 def jackknife1(counts: ArrayLike, occasions: ArrayLike, *, lumped: ArrayLike | None = None) -> PointEstimate:
     """D + (T - 1) / T Q_1 (Burnham and Overton 1978). With many occasions it tends to N^1.
 
+    Args:
+        counts: Q_1, Q_2, ..., the numbers of classes found on one occasion, on two, and so on.
+        occasions: T, the number of sites or occasions.
+        lumped: the index of the cell that means "this abundance or more", or True for the last.
+
     >>> float(jackknife1(jnp.array([6, 2, 1]), 4).estimate)
     13.5
     """
@@ -35,6 +44,11 @@ def jackknife1(counts: ArrayLike, occasions: ArrayLike, *, lumped: ArrayLike | N
 
 def jackknife2(counts: ArrayLike, occasions: ArrayLike, *, lumped: ArrayLike | None = None) -> PointEstimate:
     """D + (2T - 3) / T Q_1 - (T - 2)^2 / (T (T - 1)) Q_2. It is UNDEFINED where that is below D.
+
+    Args:
+        counts: Q_1, Q_2, ..., the numbers of classes found on one occasion, on two, and so on.
+        occasions: T, the number of sites or occasions.
+        lumped: the index of the cell that means "this abundance or more", or True for the last.
 
     >>> round(float(jackknife2(jnp.array([6, 2, 1]), 4).estimate), 2)
     15.83

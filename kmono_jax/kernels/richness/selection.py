@@ -11,8 +11,8 @@ from jax.typing import ArrayLike
 from jaxtyping import Float, Int
 
 from kmono_jax.kernels.operators import lumped_cell, one_data_set
-from kmono_jax.kernels.richness import OrderEstimates, head, unseen_and_error, unseen_weights
-from kmono_jax.kernels.richness.arithmetic import at_least, normal_quantile, quotient, tails
+from kmono_jax.kernels.richness.arithmetic import at_least, head, normal_quantile, quotient, tails
+from kmono_jax.kernels.richness.orders import OrderEstimates, unseen_and_error, unseen_weights
 from kmono_jax.kernels.status import Status, usable
 
 # The allowance for bias is the next step times 1 / (1 - ratio), so at most four steps.
@@ -46,7 +46,14 @@ def richness_at(
 
     Degree 0 is UNDEFINED. A degree that would read the cell `lumped` is lowered until it does not.
 
-    >>> from kmono_jax.kernels.richness import empirical_richness
+    Args:
+        counts: S_1, S_2, ..., the numbers of classes seen once, twice and so on.
+        table: the result of `empirical_richness` or `fitted_richness`.
+        degree: the order to report.
+        confidence: that of the interval and of the one-sided bound.
+        lumped: the index of the cell that means "this abundance or more", or True for the last.
+
+    >>> from kmono_jax.kernels import empirical_richness
     >>> counts = jnp.array([142, 81, 49, 7, 3, 1])
     >>> result = jax.jit(richness_at)(counts, empirical_richness(counts, 6), 2)
     >>> [round(float(value)) for value in (result.lower, result.estimate, result.upper)]
@@ -103,7 +110,15 @@ def parsimonious_richness(
     at once. The upper limit adds the steps that remain, as a geometric series. Both use the empirical
     frequencies, whichever estimator made `table`.
 
-    >>> from kmono_jax.kernels.richness import empirical_richness
+    Args:
+        counts: S_1, S_2, ..., the numbers of classes seen once, twice and so on.
+        table: the result of `empirical_richness` or `fitted_richness`.
+        degree: the highest order that the tests allow.
+        alpha: the level at which a step counts as positive.
+        confidence: that of the interval and of the one-sided bound.
+        lumped: the index of the cell that means "this abundance or more", or True for the last.
+
+    >>> from kmono_jax.kernels import empirical_richness
     >>> counts = jnp.array([142, 81, 49, 7, 3, 1])
     >>> result = jax.jit(parsimonious_richness)(counts, empirical_richness(counts, 6), 6)
     >>> [round(float(value)) for value in (result.lower, result.estimate, result.upper)]

@@ -62,8 +62,10 @@ def test_averaged_matches_the_reference_and_lies_within_its_limits(counts, occas
         reference.lower_limit(counts, 0.05, occasions),
     ]
     np.testing.assert_allclose(both.mixture[:4], literal, rtol=1e-6)
+    # With singletons alone the fitted rate is 0, which the kernel's few Newton steps only approach.
+    tolerance = 1e-5 if any(counts[1:]) else 1e-4
     assert both.estimate == pytest.approx(
-        reference.averaged(counts, monotone.estimate if degree else None, occasions), 1e-5
+        reference.averaged(counts, monotone.estimate if degree else None, occasions, both.lower_bound), tolerance
     )
     assert both.lower == np.fmin(both.mixture.lower, monotone.lower)
     assert both.upper == np.fmax(both.mixture.upper, monotone.upper)

@@ -1,0 +1,127 @@
+"""The curve up to the sample's own size: the mean over all subsamples, and a band for the population's curve."""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import gammaln
+from jax.typing import ArrayLike
+from jaxtyping import Float
+
+from kmono_jax.kernels.operators import one_data_set
+from kmono_jax.kernels.richness.arithmetic import at_least, quotient, root, variance_over_classes
+
+_LANDMARKS = 24  # sizes at which the band is worked out, to keep it from falling between them
+
+
+class Survey(NamedTuple):
+    """One sample, and how it was taken. `counts[i]` of its classes have the abundance `abundances[i]`."""
+
+    abundances: Float[Array, " cells"]
+    counts: Float[Array, " cells"]
+    rarest: Float[Array, " 3"]  # S_1, S_2 and S_3
+    total: Float[Array, ""]  # the sum of j S_j: individuals, or detections
+    size: Float[Array, ""]  # individuals, or occasions
+    by_occasions: bool
+    fraction: Float[Array, ""] | None  # its share of the population; None if it was drawn with replacement
+
+    @property
+    def observed(self) -> Float[Array, ""]:
+        return jnp.sum(self.counts)
+
+    def unsampled(self, at: Array) -> Float[Array, ""]:
+        """The share of the population that a sample of size `at` leaves out."""
+        return jnp.ones_like(at) if self.fraction is None else at_least(1 - self.fraction * (at / self.size), 0)
+
+
+def survey_of(
+    counts: ArrayLike, abundances: ArrayLike | None, occasions: ArrayLike | None, fraction: ArrayLike | None
+) -> Survey:
+    counts = one_data_set(counts)
+    j = jnp.asarray(jnp.arange(1, len(counts) + 1) if abundances is None else abundances).astype(counts.dtype)
+    total = jnp.sum(j * counts)
+    return Survey(
+        abundances=j,
+        counts=counts,
+        rarest=jnp.stack([jnp.sum(jnp.where(j == times, counts, 0)) for times in (1, 2, 3)]),
+        total=total,
+        size=total if occasions is None else jnp.asarray(occasions).astype(counts.dtype),
+        by_occasions=occasions is not None,
+        fraction=None if fraction is None else jnp.asarray(fraction).astype(counts.dtype),
+    )
+
+
+def rarefied(survey: Survey, at: Float[Array, ""]) -> tuple[Float[Array, ""], Float[Array, ""]]:
+    """The mean number of classes in a subsample of size `at`, and the chance that the next individual is a new one."""
+    j, counts = survey.abundances, survey.counts
+    log_missed = _log_missed(survey.size, j, at)
+    novelty = quotient(survey.size * jnp.sum(counts * j * jnp.exp(log_missed)), survey.total * (survey.size - at))
+    return jnp.sum(counts * -jnp.expm1(log_missed)), novelty
+
+
+def rarefied_band(
+    survey: Survey, at: Float[Array, ""], classes: Float[Array, ""], z: Float[Array, ""]
+) -> Float[Array, " 2"]:
+    """Limits on the mean number of classes in the population's samples of size `at`, if it has `classes` in all.
+
+    That mean never falls as the size grows, so a limit that is reached at one size is kept at the larger ones.
+    The landmarks do not depend on `at`, so under `vmap` over sizes they are computed once.
+    """
+    landmarks = jnp.round(survey.size ** jnp.linspace(0, 1, _LANDMARKS, dtype=at.dtype)).at[-1].set(survey.size)
+    at_landmarks = jax.vmap(lambda size: _normal_limits(survey, size, classes, z))(landmarks)
+    passed = landmarks <= at
+    passed_or_next = jnp.concatenate([jnp.ones(1, bool), landmarks[:-1] < at])
+    reached = jnp.max(jnp.where(passed[:, None], at_landmarks, 0), axis=0)
+    reached_next = jnp.max(jnp.where(passed_or_next[:, None], at_landmarks, 0), axis=0)
+    return jnp.minimum(at_least(_normal_limits(survey, at, classes, z), reached), reached_next)
+
+
+def sampling_variance(
+    survey: Survey, values: Float[Array, " cells"], steps: Float[Array, " cells"], classes: Float[Array, ""]
+) -> Float[Array, ""]:
+    """The variance of a sum to which each class adds its cell's entry of `values`.
+
+    `steps` are what a class would lose with one individual fewer, which gives the jackknife over individuals.
+    Occasions cannot be left out in turn, since the counts do not say which classes shared one. There the classes
+    are taken as the independent units (Colwell et al. 2012), which is wider, and so allows for unequal sites.
+    """
+    if survey.by_occasions:
+        variance = variance_over_classes(survey.counts, values, classes)
+    else:
+        variance = variance_over_classes(survey.abundances * survey.counts, steps, survey.total)
+    return variance * survey.unsampled(survey.size)
+
+
+def _normal_limits(
+    survey: Survey, at: Float[Array, ""], classes: Float[Array, ""], z: Float[Array, ""]
+) -> Float[Array, " 2"]:
+    """The rarefied classes, less and plus z standard errors, kept within what a sample of that size can hold."""
+    j, size = survey.abundances, survey.size
+    found = -jnp.expm1(_log_missed(size, j, at))
+    found_by_last = jnp.exp(_log_missed(size, at_least(j - 1, 0), at)) * quotient(at, size - j + 1)
+    mean, variance = jnp.sum(survey.counts * found), sampling_variance(survey, found, found_by_last, classes)
+    # A class that was missed by chance adds nothing to the variance, so the limits allow for one more singleton.
+    singleton = at / size * survey.unsampled(size)
+    margin = z * root(variance + singleton * at / size)
+    if survey.by_occasions:
+        return jnp.stack([at_least(mean - margin, 0), mean + margin])
+    return jnp.stack([at_least(mean - margin, jnp.minimum(at, 1)), jnp.minimum(mean + margin, at)])
+
+
+def _log_missed(n: Float[Array, ""], j: Float[Array, " cells"], m: Float[Array, ""]) -> Float[Array, " cells"]:
+    """log(C(n - j, m) / C(n, m)). Stirling's terms are paired first: four log gammas of a large n would cancel."""
+    possible = j + m <= n
+    j, m = jnp.where(possible, j, 0), jnp.where(possible, m, 0)
+    a, b, c, d = n + 1, n - j + 1, n - m + 1, n - j - m + 1
+    main = (a - 0.5) * jnp.log1p(j / a * (m / d)) + j * jnp.log1p(-m / b) + m * jnp.log1p(-j / c)
+    rest = _stirling_rest(jnp.stack([jnp.broadcast_to(a, j.shape), b, c, d]))
+    return jnp.where(possible, main + (rest[1] - rest[0]) + (rest[2] - rest[3]), -jnp.inf)
+
+
+def _stirling_rest(x: Float[Array, " *shape"]) -> Float[Array, " *shape"]:
+    small, inverse = jnp.minimum(x, 20), 1 / x
+    direct = gammaln(small) - (small - 0.5) * jnp.log(small) + small - math.log(2 * math.pi) / 2
+    series = inverse * (1 / 12 - inverse**2 * (1 / 360 - inverse**2 * (1 / 1260 - inverse**2 / 1680)))
+    return jnp.where(x < 20, direct, series)
