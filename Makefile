@@ -21,10 +21,16 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-notebooks: $(VENV)/.installed-dev
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter execute notebooks/*.ipynb
+notebooks: $(addprefix build/,$(wildcard notebooks/*.ipynb))
 
-docs: $(VENV)/.installed-docs
+build/notebooks/%.ipynb: notebooks/%.ipynb $(shell find kmono_jax -name '*.py') | $(VENV)/.installed-docs
+	@mkdir -p $(@D)
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter execute $< --output $(abspath $@)
+
+build/node_modules:
+	npm install --silent --prefix build --no-save --ignore-scripts katex@0.16 iframe-worker@1
+
+docs: notebooks build/node_modules $(VENV)/.installed-docs
 	NO_MKDOCS_2_WARNING=1 PATH="$(abspath $(BIN)):$$PATH" $(BIN)/mkdocs build --strict
 
 bench: $(VENV)/.installed build/release-$(RELEASE)

@@ -1,8 +1,6 @@
 site_name: kmono_jax
 site_description: Tests of k-monotonicity, the degree of monotonicity and the number of classes, in JAX
 site_dir: build/manual
-# Pages then also open straight from the disk.
-use_directory_urls: false
 exclude_docs: /hooks/
 
 nav:
@@ -19,6 +17,11 @@ nav:
       - guides/gpu.md
       - guides/kernels.md
       - guides/reproducing-the-paper.md
+  - Notebooks:
+      - notebooks/richness_from_a_file.md
+      - notebooks/power_study.md
+      - notebooks/a_new_test.md
+      - notebooks/kernels_in_jit.md
   - Methods:
       - methods/tests.md
       - methods/cone.md
@@ -78,9 +81,17 @@ theme:
     - media: "(prefers-color-scheme: dark)"
       scheme: slate
 
-extra_css: [style.css]
+extra:
+  polyfills: [assets/iframe-worker/shim/index.js]
+extra_css: [assets/katex/dist/katex.min.css, assets/style.css]
+extra_javascript: [assets/copy.js, assets/katex/dist/katex.min.js, assets/formulas.js]
 
 markdown_extensions:
+  - attr_list
+  - pymdownx.arithmatex:
+      generic: true
+      inline_syntax: [dollar]
+      block_syntax: [dollar]
   - pymdownx.betterem:
       smart_enable: all
   - pymdownx.highlight
@@ -91,10 +102,17 @@ markdown_extensions:
 
 hooks:
   - docs/hooks/exports.py
-  - docs/hooks/typesetting.py
+  - docs/hooks/fences.py
+  - docs/hooks/notebooks.py
+  - docs/hooks/scripts.py
 
 plugins:
-  - search
+  - meta
+  # Pages, and the search, then also work straight from the disk.
+  - offline
+  - search:
+      # Words also end at punctuation, so that "csv" finds taxis.csv and "power_study" finds km.power_study(...).
+      separator: '[\s\-,:;!=\[\]()"`/]+|\.(?!\d)'
   - mkdocstrings:
       handlers:
         python:

@@ -150,16 +150,3 @@ def test_a_command_has_a_page_with_every_flag_and_no_other(name):
 def test_the_common_pages_name_only_real_flags():
     common = flags_on("command-line.md") | flags_on("commands/input.md")
     assert flags_of(KMONO) <= common <= flags_of(KMONO).union(*map(flags_of, KMONO.commands.values()))
-
-
-@pytest.mark.parametrize(
-    ("plain", "typeset"),
-    [
-        ("sum_h c_h^2 S_1", "Σ<sub>h</sub> c<sub>h</sub><sup>2</sup> S<sub>1</sub>"),
-        ("sqrt(d) nabla^k p[j] &gt;= 2^53 x^(h+1)", "√d ∇<sup>k</sup> p[j] ≥ 2<sup>53</sup> x<sup>h+1</sup>"),
-        ("k_max, kmono_jax, convex_alt_2 and k-monotone", None),
-        ('<a href="a_b.html"><code>S_1 &lt;= x^2</code></a><pre>\nS_1 - 1</pre>', None),
-    ],
-)
-def test_formulas_are_typeset_and_names_and_code_are_not(plain, typeset):
-    assert hook("typesetting")["on_page_content"](plain) == (typeset or plain)

@@ -71,7 +71,7 @@ def test_the_check_sees_a_missing_argument():
         Args:
             a, b: two at once,
                 d: on a further line.
-            **options: as for `sample_counts`.
+            **options: as for `monotonicity_test`.
         """
 
     assert undescribed(function) == ["c", "d", "colour"]

@@ -1,10 +1,15 @@
 """A Griffe extension that fits the docstrings, which are written for `help()`, to the reference's pages."""
 
 import re
+import runpy
+from pathlib import Path
 
 import griffe
 
 EXAMPLE = re.compile(r"^>>> .*(?:\n.+)*", re.MULTILINE)
+CODE = re.compile(r"(?<![`\[])`([\w.]+)`(?![`\]])")
+EXPORTS = runpy.run_path(str(Path(__file__).with_name("exports.py")))
+PUBLIC = {f"{package}.{name}" for package in EXPORTS["PACKAGES"] for name in EXPORTS["exports"](package)}
 
 
 class FenceExamples(griffe.Extension):
@@ -38,3 +43,26 @@ class ShowDefaults(griffe.Extension):
         for parameter in func.parameters:
             if isinstance(parameter.default, griffe.ExprName) and parameter.default.name.isupper():
                 parameter.default = func.module[parameter.default.name].value
+
+
+class LinkPublicNames(griffe.Extension):
+    """A public name in backticks becomes a link, so that "as for `power_study`" leads to the description."""
+
+    def on_instance(self, *, obj: griffe.Object, **_: object) -> None:
+        if not obj.docstring:
+            return
+        layer = obj.path.split(".")[1:2]
+        homes = [".".join(["kmono_jax", *layer]), "kmono_jax"]  # a kernel means the kernel of that name
+        own = {obj.name, *(parameter.name for parameter in getattr(obj, "parameters", []))}
+
+        def link(code: re.Match[str]) -> str:
+            name = code[1].removeprefix("km.").removeprefix("kmono_jax.")
+            targets = [f"{home}.{name}" for home in (homes if name == code[1] else ["kmono_jax"])]
+            # A plain word such as `model` or `knots` more often means an argument or a field.
+            is_plain_word = code[1].isalpha() and code[1].islower()
+            cited = code.string[: code.start()].rstrip().endswith(("as for", "as in", "see"))
+            if code[1] in own or (is_plain_word and not cited):
+                return code[0]
+            return next((f"[{code[0]}][{target}]" for target in targets if target in PUBLIC), code[0])
+
+        obj.docstring.value = CODE.sub(link, obj.docstring.value)

@@ -17,7 +17,12 @@ HERE = Path(__file__).parent
 RECORDS = {path.parent.name: json.loads(path.read_text()) for path in sorted(HERE.glob("*/surface.json"))}
 REWORDED = {"headline", "summary"}  # sentences for people
 # Fields whose released values were wrong, by a word of the call that gave them. Other tests hold the right values.
-CORRECTED = {"p2boot": {"pvalue_error"}}
+CORRECTED = {
+    "p2boot": {"pvalue_error"},
+    "rarefy": {"lower", "upper"},
+    "PRESENCE": {"averaged", "reported"},
+    "rarefy(PRESENCE": {"classes", "coverage", "further_effort"},
+}
 
 
 def each(section):

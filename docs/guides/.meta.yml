@@ -1,0 +1,3 @@
+# A search shows the guides before the reference.
+search:
+  boost: 2
