@@ -49,6 +49,10 @@ from .richness.curve import CurvePoint as CurvePoint
 from .richness.curve import expected_classes as expected_classes
 from .richness.curve import further_effort as further_effort
 from .richness.curve import sample_coverage as sample_coverage
+from .richness.curve.comparison import AtCoverage as AtCoverage
+from .richness.curve.comparison import classes_at_coverage as classes_at_coverage
+from .richness.curve.finite import chao_lin as chao_lin
+from .richness.curve.finite import finite_richness as finite_richness
 from .richness.mixture import mixture_richness as mixture_richness
 from .richness.occasions import chao2 as chao2
 from .richness.occasions import jackknife1 as jackknife1
