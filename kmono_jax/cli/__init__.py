@@ -1,45 +1,5 @@
 """The `kmono` command. Its modules import JAX and NumPy inside functions, so that `--help` starts at once."""
 
-import _thread
-import gc
-import os
-import sys
-import threading
-from contextlib import suppress
-from typing import Any, NoReturn
+from kmono_jax.cli.process import main
 
-
-def main() -> None:
-    # Importing JAX makes a great many lasting objects. Searching them for garbage, then and again at exit,
-    # would take about a tenth of a short run.
-    gc.set_threshold(100_000)
-    sys.unraisablehook = _repeat_lost_interrupt
-    try:
-        from kmono_jax.cli.app import app
-
-        app(prog_name="kmono")
-    except KeyboardInterrupt:
-        _leave(130)
-    except SystemExit as stop:
-        _leave(stop.code)
-    finally:
-        gc.freeze()
-
-
-def _leave(code: Any) -> NoReturn:
-    """After Ctrl-C or an error, Python would wait for threads whose calls on a device can take minutes."""
-    busy = any(not thread.daemon for thread in threading.enumerate() if thread is not threading.main_thread())
-    if busy and code and isinstance(code, int):
-        for stream in (sys.stdout, sys.stderr):
-            with suppress(OSError):
-                stream.flush()
-        os._exit(code)
-    sys.exit(code)
-
-
-def _repeat_lost_interrupt(lost: Any) -> None:
-    """Python drops a Ctrl-C that lands in JAX's garbage-collection callback, so it is sent again from outside."""
-    if issubclass(lost.exc_type, KeyboardInterrupt):
-        threading.Timer(0.05, _thread.interrupt_main).start()
-    else:
-        sys.__unraisablehook__(lost)
+__all__ = ["main"]

@@ -12,6 +12,7 @@ import typer
 
 from kmono_jax.cli import terminal
 from kmono_jax.cli.cache import enable_cache, forgive
+from kmono_jax.cli.output import failed_writes_last
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -27,7 +28,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     def run(**options: Any) -> None:
         terminal.escape_what_cannot_be_encoded()
         try:
-            with _plain_warnings():
+            with _plain_warnings(), failed_writes_last():
                 enable_cache()
                 command(**options)
                 sys.stdout.flush()
@@ -41,7 +42,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             _discard_stdout()
             raise typer.Exit(CLOSED_PIPE) from None
         except OSError as error:
-            _discard_stdout()
+            _flush_or_discard_stdout()
             _stop(f"Error: {error}.", BAD_INPUT)
 
     return run
@@ -49,6 +50,14 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
 
 def _with_notes(message: str, error: BaseException) -> str:
     return " ".join([message, *getattr(error, "__notes__", ())])
+
+
+def _flush_or_discard_stdout() -> None:
+    """The error may have come from another file, and then what was printed still stands."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        _discard_stdout()
 
 
 def _discard_stdout() -> None:

@@ -5,7 +5,9 @@ import io
 import json
 import math
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -22,6 +24,8 @@ TABLE_SUFFIXES = (".csv", ".json")
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 
 Row = Mapping[str, Any]
+
+_failures: ContextVar[list[str] | None] = ContextVar("failed_writes", default=None)
 
 
 def check_destinations(
@@ -45,8 +49,6 @@ def write_results(
 
     Both say how they were made: `options`, which holds the seed, and the `source` of the data.
     """
-    from kmono_jax.data.writing import write_atomically
-
     made = {"format_version": FORMAT_VERSION, "kmono_version": __version__, "command": command, "input": source}
     made |= {"seed": options.get("seed"), "options": {key: options[key] for key in options if key != "seed"}}
     if path.suffix.lower() == ".json":
@@ -55,17 +57,26 @@ def write_results(
     else:
         made["options"] = _json(made["options"], indent=None)
         content = _csv(rows, made)
-    write_atomically(path, content)
-    terminal.note(f"Wrote {path}")
+    _write(path, content)
 
 
 def write_figure(path: Path, figure: "Figure") -> None:
-    from kmono_jax.data.writing import write_atomically
-
     content = io.BytesIO()
     figure.savefig(content, format=path.suffix[1:].lower(), dpi=150)
-    write_atomically(path, content.getvalue())
-    terminal.note(f"Wrote {path}")
+    _write(path, content.getvalue())
+
+
+@contextmanager
+def failed_writes_last() -> Iterator[None]:
+    """Let the command go on past a file that cannot be written, so that its report is still printed. Then fail."""
+    failures: list[str] = []
+    token = _failures.set(failures)
+    try:
+        yield
+    finally:
+        _failures.reset(token)
+    if failures:
+        raise ValueError(" ".join(failures))
 
 
 def rows_of(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
@@ -81,6 +92,19 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _write(path: Path, content: str | bytes) -> None:
+    from kmono_jax.data.writing import write_atomically
+
+    try:
+        write_atomically(path, content)
+    except ValueError as error:
+        if (failures := _failures.get()) is None:
+            raise
+        failures.append(str(error))
+    else:
+        terminal.note(f"Wrote {path}")
 
 
 def _json(value: Any, indent: int | None = 2) -> str:

@@ -13,7 +13,9 @@ MISSING = "-"
 _MOST_WARNINGS = 12
 
 # The library names an option for both kinds of user, as in `lumped=True (--lumped)`.
-_BOTH_SPELLINGS = re.compile(r"""\b\w+=(?:"[^"]*"|\w+) \((--[^()]+)\)""")
+_KEYWORD = r"""\b\w+=(?:"[^"]*"|\[[^\]]*\]|\{[^}]*\}|\w+)"""
+_FLAGS = r"""--(?:'[^']*'|"[^"]*"|[^()'"])+"""
+_BOTH_SPELLINGS = re.compile(rf"{_KEYWORD} \(({_FLAGS})\)")
 
 
 def escape_what_cannot_be_encoded() -> None:

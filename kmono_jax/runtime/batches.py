@@ -81,10 +81,13 @@ def _in_threads(work: Callable[[int], None], items: Sequence[int], threads: int)
     if len(items) == 1:
         work(items[0])
         return
-    pool = ThreadPoolExecutor(threads)
+    pool, wait = ThreadPoolExecutor(threads), True
     try:
         # Each piece runs in a copy of our context, which holds this call's halvings.
         for future in [pool.submit(copy_context().run, work, item) for item in items]:
             future.result()
+    except KeyboardInterrupt:
+        wait = False  # a call on a device cannot be stopped; those under way end by themselves
+        raise
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait, cancel_futures=True)

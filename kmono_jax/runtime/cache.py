@@ -24,14 +24,19 @@ def enable_cache() -> Path | None:
             return None
         folder = str(own_folder())
     least_seconds = os.environ.get("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+    # On a GPU, XLA would keep its own tuning in the same folder, and any fault in writing that is fatal.
+    xla_caches = os.environ.get("JAX_PERSISTENT_CACHE_ENABLE_XLA_CACHES", "none")
     if jax:
         from jax.experimental.compilation_cache import compilation_cache
 
         jax.config.update("jax_compilation_cache_dir", folder)
         jax.config.update("jax_persistent_cache_min_compile_time_secs", float(least_seconds))
+        jax.config.update("jax_persistent_cache_enable_xla_caches", xla_caches)
         compilation_cache.reset_cache()  # JAX looks at its settings only once
     else:  # JAX reads these when it is first imported
-        os.environ.update(JAX_COMPILATION_CACHE_DIR=folder, JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS=least_seconds)
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = folder
+        os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = least_seconds
+        os.environ["JAX_PERSISTENT_CACHE_ENABLE_XLA_CACHES"] = xla_caches
     return Path(folder)
 
 

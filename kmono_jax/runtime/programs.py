@@ -10,7 +10,7 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
-from functools import update_wrapper
+from functools import cache, update_wrapper
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
@@ -76,16 +76,35 @@ class Program(Generic[Result]):
         self.static_argnums, self.static_argnames = static_argnums, static_argnames
 
     def __call__(self, *args: Any, **kwargs: Any) -> Result:
+        _refuse_a_fork()
+        signature, leaves = self.signature(*args, **kwargs)
+        # Kernels mark what is undefined or unused with NaN and infinity, and report real failures by a status.
+        with jax.debug_nans(False), jax.debug_infs(False):
+            return _store.get(signature, lambda: _compile(signature, leaves))(*leaves)
+
+    def signature(self, *args: Any, **kwargs: Any) -> tuple[Signature, list[Any]]:
+        """Which program serves these arguments, and the arrays that it takes."""
         static: dict[int | str, Hashable] = {place: args[place] for place in self.static_argnums}
         static |= {name: kwargs[name] for name in self.static_argnames if name in kwargs}
         traced_args = [None if place in static else value for place, value in enumerate(args)]
         traced_kwargs = {name: value for name, value in kwargs.items() if name not in static}
         leaves, structure = jax.tree.flatten((traced_args, traced_kwargs))
         types = tuple(map(_type_of, leaves))
-        signature = Signature(self.function, self.quick, tuple(static.items()), structure, types, _settings())
-        # Kernels mark what is undefined or unused with NaN and infinity, and report real failures by a status.
-        with jax.debug_nans(False), jax.debug_infs(False):
-            return _store.get(signature, lambda: _compile(signature, leaves))(*leaves)
+        return Signature(self.function, self.quick, tuple(static.items()), structure, types, _settings()), leaves
+
+
+@cache
+def _first_process() -> int:
+    return os.getpid()
+
+
+def _refuse_a_fork() -> None:
+    """A fork has none of the threads that JAX started in its parent, and would wait for them for ever."""
+    if os.getpid() != _first_process():
+        raise RuntimeError(
+            "This process was forked from one that had already computed, and JAX would hang in it; "
+            'start workers with multiprocessing.get_context("spawn").'
+        )
 
 
 def _type_of(leaf: Any) -> Hashable:
@@ -100,6 +119,14 @@ def _settings() -> tuple[Hashable, ...]:
 
 
 def _compile(signature: Signature, leaves: list[Any]) -> Callable[..., Any]:
+    lowered = trace(signature, leaves).lower()
+    with _notice_if_slow():
+        return lowered.compile(compiler_settings(signature.quick))
+
+
+def trace(signature: Signature, leaves: list[Any]) -> jax.stages.Traced:
+    """The first step of compiling, which the GPU check shares."""
+
     # JAX remembers its work for as long as this inner function lives, and no longer.
     def of_leaves(*leaves: Any) -> Any:
         args, kwargs = jax.tree.unflatten(signature.structure, leaves)
@@ -110,9 +137,7 @@ def _compile(signature: Signature, leaves: list[Any]) -> Callable[..., Any]:
     of_leaves.__name__ = getattr(signature.function, "__name__", "program")
     # A GPU would otherwise round the factors of a float32 product, a user's among them, to 11 bits.
     with jax.default_matmul_precision("highest"), jax.disable_jit(False):
-        lowered = jax.jit(of_leaves).lower(*leaves)
-    with _notice_if_slow():
-        return lowered.compile(compiler_settings(signature.quick))
+        return jax.jit(of_leaves).trace(*leaves)
 
 
 @contextmanager

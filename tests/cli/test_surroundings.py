@@ -1,6 +1,7 @@
 """What all commands share: start-up, the cache, pipes, destinations and users' text."""
 
 import csv
+import errno
 import os
 import re
 import subprocess
@@ -175,3 +176,39 @@ def test_many_warnings_are_grouped_and_cut(capsys):
     lines = capsys.readouterr().err.splitlines()
     assert lines[0] == "Warning (s0, s1, s2 and 97 more): Shared."
     assert lines[-1].startswith("There are 89 more warnings")
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "test --counts 176,202,78,35,8,1 -k 2 --method p1",
+        *(
+            pytest.param(command, marks=pytest.mark.slow)
+            for command in ("power poisson:h=3 --replicates 100", "richness taxicabs", "fit taxicabs -k 2")
+        ),
+    ],
+)
+def test_on_a_full_disk_the_report_is_printed_and_no_file_is_left(kmono, monkeypatch, command):
+    def no_space(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    report = kmono(command).stdout
+    monkeypatch.setattr(os, "fsync", no_space)
+    result = kmono(f"{command} --output out.csv", code=2)
+    assert result.stdout == report
+    assert "out.csv cannot be written (No space left on device)" in result.stderr
+    assert not os.listdir()
+
+
+@pytest.mark.parametrize(
+    ("both", "flags"),
+    [
+        ('drop=["Carex (a)", "Indet."]', "--drop 'Carex (a)' --drop Indet."),
+        ('where={"rank": "S"}', "--where rank=S"),
+        ('by="it\'s"', '--by "it\'s"'),
+        ("lumped=True", "--lumped"),
+    ],
+)
+def test_the_terminal_names_an_option_by_its_flag(capsys, both, flags):
+    terminal.note(f"Try {both} ({flags}) (or not).")
+    assert capsys.readouterr().err == f"Try {flags} (or not).\n"

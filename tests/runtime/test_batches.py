@@ -1,3 +1,5 @@
+import threading
+
 import jax
 import numpy as np
 import pytest
@@ -51,3 +53,21 @@ def test_work_that_never_fits_is_named_and_other_errors_pass():
         MemoryRetries().run(lambda _: run_out_above(0, 1))
     with using(CARD), pytest.raises(jax.errors.JaxRuntimeError, match="something else"):
         MemoryRetries().run(broken)
+
+
+def test_ctrl_c_does_not_wait_for_the_chunks_under_way():
+    release, finished = threading.Event(), []
+
+    def kernel(rows):
+        if rows[0] == 0:
+            assert started.wait(60)
+            raise KeyboardInterrupt
+        started.set()
+        finished.append(release.wait(60))
+        return rows
+
+    started = threading.Event()
+    with using(CARD), pytest.raises(KeyboardInterrupt):
+        in_chunks(kernel, np.arange(100), most=1)
+    assert not finished
+    release.set()

@@ -17,6 +17,7 @@ if sys.argv[1] == "late":
 import kmono_jax as km
 print(km.enable_cache().name)
 import jax
+assert jax.config.jax_persistent_cache_enable_xla_caches == "none"
 hits = []
 jax.monitoring.register_event_listener(lambda event, **_: hits.append(event.endswith("cache_hits")))
 km.monotonicity_test([176, 202, 78, 35, 8, 1], 2)

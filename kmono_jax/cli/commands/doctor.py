@@ -7,6 +7,7 @@ from typer import Exit, Option
 
 from kmono_jax.cli import options as shared
 from kmono_jax.cli import terminal
+from kmono_jax.cli.doctor.advice import installing_advice, use_the_cpu
 from kmono_jax.cli.output import check_destinations, print_json, write_results
 
 CHECK_FAILED = 1
@@ -30,12 +31,14 @@ def doctor(
     if output and output.suffix.lower() != ".json":
         raise ValueError(f"--output {output}: the report is JSON, so the name must end in .json.")
     check_destinations(output)
-    from kmono_jax.cli.doctor import machine, trials
-
+    try:
+        from kmono_jax.cli.doctor import machine, trials
+    except (ImportError, RuntimeError) as error:
+        raise ValueError(f"JAX cannot be imported ({error}). {installing_advice()}") from None
     try:
         report: dict[str, Any] = {"versions": machine.versions(), **machine.devices(), "sizes": machine.sizes()}
     except RuntimeError as error:
-        raise ValueError(f"JAX cannot start its backend ({error}); JAX_PLATFORMS=cpu runs on the CPU.") from None
+        raise ValueError(f"JAX cannot start its backend ({error}). {use_the_cpu()}") from None
     report["unused_gpu"] = machine.unused_gpu()
     if not as_json:
         _show_machine(report)
@@ -79,7 +82,7 @@ def _show_checks(checks: list[dict[str, Any]]) -> None:
     terminal.say("")
     terminal.print_table(header, rows, left=["check", "result"])
     if not all(check["passed"] for check in checks):
-        terminal.say("Do not trust results from this device; set JAX_PLATFORMS=cpu, and send us this output.")
+        terminal.say(f"Do not trust results from this device, and please send us this output. {use_the_cpu()}")
 
 
 def _show_timings(timings: list[dict[str, Any]]) -> None:

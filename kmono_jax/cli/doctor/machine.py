@@ -58,13 +58,19 @@ def sizes() -> list[dict[str, int]]:
 
 def unused_gpu() -> str | None:
     """Why JAX runs on the CPU although there is a GPU, and the cure."""
-    if jax.default_backend() != "cpu" or not (cards := _cards()):
+    if jax.default_backend() != "cpu":
+        return None
+    if (platform.system(), platform.machine()) == ("Darwin", "arm64"):
+        return "This Mac's GPU is unused: it has no float64, and JAX's own packages do not serve it. Nothing is amiss."
+    if not (cards := _cards()):
         return None
     card, plugins = cards[0], [name for name in _PLUGINS if _version(name)]
     recent = card.driver >= _CUDA_13[0] and card.capability >= _CUDA_13[1]
     extra, plugin = ("cuda", _PLUGINS[1]) if recent else ("cuda12", _PLUGINS[0])
     install = f'run pip install ".[{extra}]" in your clone'
-    if (platforms := os.environ.get("JAX_PLATFORMS", "")).startswith("cpu"):
+    if platform.system() == "Windows":
+        cure = f"JAX has no CUDA build for Windows itself; set up WSL2, and there {install}"
+    elif (platforms := os.environ.get("JAX_PLATFORMS", "")).startswith("cpu"):
         cure = f"JAX_PLATFORMS is {platforms!r}; unset it"
     elif os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1"):
         cure = "CUDA_VISIBLE_DEVICES hides it; unset that, or ask your job scheduler for a GPU"

@@ -34,12 +34,18 @@ def resample(
 ) -> Resampled:
     """Apply `statistic` to resamples of the counts, holding `batch` of them at once. No draw depends on `batch`.
 
+    Args:
+        key: a JAX key.
+        counts: one data set. Each resample is multinomial, with its total and its shares.
+        statistic: a function of one resample's counts, which may return any pytree of arrays.
+        resamples: how many to draw; a Python int.
+        batch: how many to hold at once; by default up to 1,024.
+
     >>> totals = jax.jit(lambda key, counts: resample(key, counts, jnp.sum, 4).values)
     >>> totals(jax.random.key(0), jnp.array([6, 3, 1])).tolist()
     [10.0, 10.0, 10.0, 10.0]
     """
-    # Resamples are whole numbers, which a small change in the counts leaves as they are.
-    key, counts = as_wide_key(key), jax.lax.stop_gradient(one_data_set(counts))
+    key, counts = as_wide_key(key), one_data_set(counts)
     batches = -(-resamples // (batch or max(1, min(_MOST_RESAMPLES, _MOST_CELLS // counts.size))))
     # Equal batches, so that the statistic compiles once.
     numbers = jnp.arange(batches * -(-resamples // batches), dtype=jnp.uint32).reshape(batches, -1)

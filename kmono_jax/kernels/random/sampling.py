@@ -40,11 +40,22 @@ def multinomial(key: Array, size: ArrayLike, pmf: ArrayLike) -> Sample:
     The size must be a whole number that the dtype counts exactly: below 2^24 in float32, and 2^53 in float64.
     Zeros appended to the pmf change no draw.
 
+    Args:
+        key: a JAX key.
+        size: the number of observations.
+        pmf: one weight for each cell. The counts have its dtype.
+
     >>> float(jax.jit(multinomial)(jax.random.key(0), 100, jnp.array([0.5, 0.3, 0.2])).counts.sum())
     100.0
     """
-    key, pmf = as_wide_key(key), one_data_set(pmf)
-    size = jnp.asarray(size).astype(pmf.dtype)
+    pmf = one_data_set(pmf)
+    # Counts are whole numbers, which a small change in the size or the pmf leaves as they are.
+    size, pmf = jax.lax.stop_gradient((jnp.asarray(size).astype(pmf.dtype), pmf))
+    return _multinomial(as_wide_key(key), size, pmf)
+
+
+@jax.jit  # so that a model which calls it costs little to trace again
+def _multinomial(key: Array, size: Array, pmf: Array) -> Sample:
     exact = (size >= 0) & (size < 2.0 ** (jnp.finfo(pmf.dtype).nmant + 1)) & (size == jnp.floor(size))
     weights = jnp.where(usable(pmf), abs(pmf), 0)
     _, beyond = jax.lax.scan(lambda tail, w: (tail + w, tail), jnp.zeros_like(weights[0]), weights, reverse=True)

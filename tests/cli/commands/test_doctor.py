@@ -1,4 +1,5 @@
 import json
+import platform
 import sys
 from pathlib import Path
 
@@ -63,3 +64,22 @@ def test_an_unused_gpu_is_named_with_its_cure(tmp_path, monkeypatch, card, varia
     tool.chmod(0o700)
     assert f"({card.split(',')[0]}) is present but unused" in machine.unused_gpu()
     assert cure in machine.unused_gpu()
+
+
+@pytest.mark.skipif(jax.default_backend() != "cpu", reason="is about a GPU that JAX does not use")
+@pytest.mark.parametrize(
+    ("system", "processor", "words"), [("Windows", "AMD64", "WSL2"), ("Darwin", "arm64", "Nothing is amiss")]
+)
+def test_the_advice_on_a_gpu_fits_the_platform(monkeypatch, system, processor, words):
+    monkeypatch.setattr(platform, "system", lambda: system)
+    monkeypatch.setattr(platform, "machine", lambda: processor)
+    monkeypatch.setattr(machine, "_cards", lambda: [machine.Card("NVIDIA RTX 4090", 580, 8.9)])
+    assert words in machine.unused_gpu()
+
+
+def test_an_intel_mac_hears_why_jax_is_missing(kmono, monkeypatch):
+    monkeypatch.setattr(platform, "system", lambda: "Darwin")
+    monkeypatch.setattr(platform, "machine", lambda: "x86_64")
+    monkeypatch.delattr("kmono_jax.cli.doctor.machine")
+    monkeypatch.setitem(sys.modules, "kmono_jax.cli.doctor.machine", None)
+    assert "no package for an Intel Mac" in kmono.refusal("doctor")

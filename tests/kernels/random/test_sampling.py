@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from kmono_jax.kernels import Status, multinomial, resample
-from kmono_jax.kernels.random import series
+from kmono_jax.kernels.random import sampling, series
 from kmono_jax.kernels.random.binomial import SERIES_FROM, binomial
 from tests.kernels.random.derivation import binomial_series, normal_series
 
@@ -89,9 +89,21 @@ def test_an_accelerator_draws_the_same_with_no_conditional_and_no_loop_of_unknow
     keys, pmf = jax.random.split(jax.random.key(2), DRAWS)[:1000], np.array([0.5, 0.0, 0.45, 0.05], dtype)
     with monkeypatch.context() as patch:
         patch.setattr(jax.lax, "platform_dependent", lambda cpu, default: default())
+        patch.setattr(sampling, "_multinomial", sampling._multinomial.__wrapped__)  # which JAX has not traced yet
         traced = jax.jit(jax.vmap(lambda key: multinomial(key, 300, pmf).counts)).trace(keys)
     assert not any(word in str(traced.jaxpr) for word in ("while[", "cond["))
     np.testing.assert_array_equal(traced.lower().compile()(keys), sample(2, 300, pmf).counts[:1000])
+
+
+def test_draws_have_no_gradient():
+    def first_cells(counts, key):
+        drawn = (
+            resample(key, counts, lambda c: c[0], 4).values.mean(),
+            multinomial(key, counts.sum(), counts).counts[-1],
+        )
+        return sum(drawn)
+
+    assert not jax.jit(jax.grad(first_cells))(np.array([50.0, 30.0, 20.0]), jax.random.key(0)).any()
 
 
 def test_a_draw_depends_neither_on_its_batch_nor_on_padding(x64):
