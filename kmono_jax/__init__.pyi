@@ -32,6 +32,7 @@ from .inference.shapes import spline as spline
 from .inference.shapes import spline_mixture as spline_mixture
 from .inference.shapes import spline_weights as spline_weights
 from .inference.shapes import tabulate as tabulate
+from .kernels import shapes as shapes
 from .paper import Reproduction as Reproduction
 from .paper import reproduce as reproduce
 from .planning.bounds import SufficientSizes as SufficientSizes

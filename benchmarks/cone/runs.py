@@ -8,12 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from benchmarks.cone.cells import Cell
-from kmono_jax.kernels.methods.combined import Combined
-from kmono_jax.kernels.methods.cone import cone_distance
+from kmono_jax.kernels.methods.cone.combined import Combined
+from kmono_jax.kernels.methods.cone.distance import cone_distance
 from kmono_jax.kernels.methods.decisions import decide
 from kmono_jax.kernels.methods.gaussian import P1, P2
 from kmono_jax.kernels.methods.hypothesis import UNLIMITED, Hypothesis, Verdict
-from kmono_jax.kernels.methods.rows import Rows
 from kmono_jax.runtime.padding import compress, order_bucket, pad_cells
 from kmono_jax.runtime.precision import DType, computing_in
 from kmono_jax.runtime.programs import compiled
@@ -36,9 +35,9 @@ def draw(cell: Cell, runs: int, seed: int) -> np.ndarray:
 @partial(compiled, static_argnames="k_max")
 def _pvalues(counts, k, window, *, k_max):
     def both(sample):
-        hypothesis = Hypothesis.of(k, k_max, window=window)
-        cone = cone_distance(sample, hypothesis)
-        return jnp.stack([cone.pvalue, Combined().pvalue(Rows.of(sample, hypothesis), cone)])
+        contrasts = Hypothesis.of(k, k_max, window=window).contrasts(sample)
+        cone = cone_distance(contrasts)
+        return jnp.stack([cone.pvalue, Combined().pvalue(contrasts, cone)])
 
     return jax.vmap(both)(counts)
 

@@ -12,7 +12,6 @@ from kmono_jax.inference.shapes import nabla
 from kmono_jax.inference.testing import hypotheses_for
 from kmono_jax.inference.validation import check_order, check_window
 from kmono_jax.kernels.methods.hypothesis import Hypothesis
-from kmono_jax.kernels.methods.rows import Rows
 from kmono_jax.runtime.precision import float64
 from kmono_jax.runtime.programs import compiled
 
@@ -54,5 +53,5 @@ def cell_before(fit: FitResult) -> Any:
 
 @compiled
 def _scores(counts: Array, stacked: Hypothesis) -> tuple[Array, Array, Array]:
-    rows = Rows.of(counts, Hypothesis._make(values[0] for values in stacked))
+    rows = Hypothesis._make(values[0] for values in stacked).contrasts(counts)
     return rows.scores(True), rows.sigma, rows.random

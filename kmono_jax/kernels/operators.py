@@ -70,6 +70,11 @@ def pad_end(values: Float[Array, "cells ..."], zeros: int) -> Float[Array, "cell
     return jax.lax.pad(values, jnp.zeros((), values.dtype), [(0, zeros, 0)] + [(0, 0, 0)] * (values.ndim - 1))
 
 
+def resized(values: Float[Array, "given ..."], cells: int) -> Float[Array, "{cells} ..."]:
+    """Cut, or padded with zeros, to this many cells."""
+    return pad_end(values, max(cells - len(values), 0))[:cells]
+
+
 def apply_stencil(weights: Float[Array, "width ..."], values: Float[Array, "cells ..."]) -> Float[Array, "cells ..."]:
     """Row j is the sum over h of weights[h] * values[j + h]."""
     padded = pad_end(values, len(weights) - 1)

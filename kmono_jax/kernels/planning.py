@@ -8,9 +8,8 @@ from jax.typing import ArrayLike
 from jaxtyping import Float, Int
 
 from kmono_jax.kernels.methods.gaussian import GaussianTest
-from kmono_jax.kernels.methods.gaussian.draws import union_probability
+from kmono_jax.kernels.methods.gaussian.union import union_probability
 from kmono_jax.kernels.methods.hypothesis import Hypothesis
-from kmono_jax.kernels.methods.rows import Rows
 from kmono_jax.kernels.random.keys import as_wide_key
 from kmono_jax.kernels.status import Status, status_unless
 
@@ -35,16 +34,24 @@ def limiting_power(
 
     The critical value that a test tends to is that of `method.test` on the pmf itself.
 
+    Args:
+        key: a JAX key.
+        pmf: the true pmf.
+        size: the number of observations.
+        hypothesis: the order, the window and the level.
+        critical_value: the test rejects at statistics up to this.
+        method: `P1()` or `P2()`.
+
     >>> import jax
     >>> arguments = jax.random.key(0), jnp.array([0.4, 0.6]), 100, Hypothesis.of(1, 1), -1.645, GaussianTest(True)
     >>> round(float(jax.jit(limiting_power)(*arguments).value), 2)
     0.65
     """
-    rows = Rows.of(pmf, hypothesis)
+    rows = hypothesis.contrasts(pmf)
     size, critical_value = (jnp.asarray(value).astype(pmf.dtype) for value in (size, critical_value))
-    limits = method.limits(rows, critical_value) - jnp.sqrt(size) * rows.differences * rows.inverse_sigma
+    limits = rows.limits(critical_value, method.standardize) - jnp.sqrt(size) * rows.values * rows.inverse_sigma
     value, error = union_probability(as_wide_key(key), rows, limits, jnp.asarray(method.draws, pmf.dtype))
-    certain = jnp.any(rows.tested & ~rows.random & (rows.differences < 0))
-    sound = hypothesis.testable(pmf) & (size > 0) & ~jnp.isnan(critical_value)
+    certain = jnp.any(rows.tested & ~rows.random & (rows.values < 0))
+    sound = rows.valid & (size > 0) & ~jnp.isnan(critical_value)
     numbers = (jnp.where(sound, jnp.where(certain, sure, found), jnp.nan) for sure, found in ((1, value), (0, error)))
     return Power._make([*numbers, status_unless(sound, Status.INVALID_INPUT)])

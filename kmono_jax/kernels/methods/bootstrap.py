@@ -1,14 +1,12 @@
 """P1 and P2 calibrated by the bootstrap.
 
-Everything is compared in whole counts, so ties are exact, and each tie counts against rejecting.
+Rows are compared as counts, not as shares, so that ties can be seen. Each tie counts against rejecting.
 """
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import reduce
-from typing import ClassVar, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,24 +15,24 @@ from jax.scipy.special import xlog1py, xlogy
 from jax.typing import ArrayLike
 from jaxtyping import Bool, Float
 
-from kmono_jax.kernels.methods.gaussian.normal import normal_cdf
-from kmono_jax.kernels.methods.hypothesis import Hypothesis, Outcome, Stage, verdict
+from kmono_jax.kernels.contrasts.base import Contrasts
+from kmono_jax.kernels.methods.base import ShapeMethod, Task
+from kmono_jax.kernels.methods.gaussian.tuned import P1, P2
+from kmono_jax.kernels.methods.hypothesis import Outcome
 from kmono_jax.kernels.methods.monte_carlo import Estimate, count_true, if_wanted, most_hits, simulated_pvalue
-from kmono_jax.kernels.methods.rows import Rows
-from kmono_jax.kernels.operators import apply_stencil, pad_end
+from kmono_jax.kernels.methods.stages import Stage, verdict
 from kmono_jax.kernels.random.resampling import resample
 from kmono_jax.kernels.sharding import varying
 
 RISK = 1e-12  # that resampling would overturn a verdict that was reached without it
-_BERRY_ESSEEN = 0.4748  # Shevtsova (2011), for identically distributed terms
 _MOST_RESAMPLED_CELLS = 2**16  # at once; a CPU gains nothing from more
 
 
-class _Bootstrap(NamedTuple):
+class _ResampledRows(NamedTuple):
     """The rows of the data, and those of each resample less the data's. Rows left out are +inf."""
 
-    observed: Float[Array, " cells"]
-    deviations: Float[Array, "cells draws"]
+    observed: Float[Array, " rows"]
+    deviations: Float[Array, "rows draws"]
     sound: Bool[Array, ""]
 
     def checked(self, pvalue: Estimate) -> Estimate:
@@ -42,68 +40,83 @@ class _Bootstrap(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _BootstrapTest(ABC):
-    """With `single`, the resamples are drawn in float32, which is quicker and serves totals under 2^24."""
-
+class _BootstrapTest(ShapeMethod):
     draws: int = 999
     single: bool = False
-    rejects_below: ClassVar[bool] = True
+    needs_independence: ClassVar[bool] = True
+    defers_critical_value: ClassVar[bool] = True
     max_cells: ClassVar[int] = 4096
     _sets: ClassVar[int] = 1
 
     @property
-    def stages(self) -> tuple[Stage, ...]:
-        return (Stage(self._by_resampling, 2 * self.draws, held=self.held, shared=True),)
+    def options(self) -> dict[str, Any]:
+        return {"draws": self.draws}
+
+    @property
+    def least_pvalue(self) -> float:
+        return 1 / (self.draws + 1)
+
+    def tuned(self, draws: int | None, calibration: str) -> "ShapeMethod":
+        return replace(self, draws=draws or self.draws)
+
+    def for_totals(self, largest: float) -> "ShapeMethod":
+        return replace(self, single=bool(largest < 2**24))
+
+    @property
+    def contrast_stages(self) -> tuple[Stage, ...]:
+        return (Stage(self._by_outcome, 2 * self.draws, held=self.held, shared=True),)
 
     def held(self, cells: int, k_max: int) -> int:
         return 8 * self._sets * self.draws * (cells + k_max)
 
-    @abstractmethod
-    def test(
-        self, key: Array, counts: Float[Array, " cells"], hypothesis: Hypothesis, critical: ArrayLike = True
-    ) -> Outcome: ...
-
-    def _resampled(self, key: Array, counts: Array, hypothesis: Hypothesis) -> _Bootstrap:
+    def _resampled(self, key: Array, contrasts: Contrasts) -> _ResampledRows:
+        counts, tested = contrasts.sample.counts, contrasts.tested
         source = jax.lax.stop_gradient(counts.astype(jnp.float32) if self.single else counts)
         batch = max(_MOST_RESAMPLED_CELLS // len(counts), 1024)
         changes, status = resample(key, source, lambda drawn: drawn - source, self._sets * self.draws, batch=batch)
-        tested = hypothesis.rows(counts)
-        observed = jnp.where(tested, apply_stencil(hypothesis.stencil, counts), jnp.inf)
-        deviations = jnp.where(
-            tested[:, None], apply_stencil(hypothesis.stencil.astype(source.dtype), changes.T), jnp.inf
-        )
-        return _Bootstrap(observed, deviations, hypothesis.testable(counts) & (status == 0))
-
-    def _by_resampling(self, key: Array, counts: Array, hypothesis: Hypothesis) -> Array:
-        outcome = self.test(key, counts, hypothesis, critical=False)
-        return verdict(outcome.reject, ~outcome.reject, outcome.status == 0)
+        observed = jnp.where(tested, contrasts.rows(counts), jnp.inf)
+        deviations = jnp.where(tested[:, None], contrasts.rows(changes.T), jnp.inf)
+        return _ResampledRows(observed, jax.lax.stop_gradient(deviations), contrasts.valid & (status == 0))
 
 
 @jax.tree_util.register_static
 class P1Boot(_BootstrapTest):
-    """P1's statistic against the least row of sqrt(d) nabla^k (f* - f)."""
+    """P1's statistic against the least row of sqrt(d) nabla^k (f* - f).
+
+    Args:
+        draws: the number of resamples.
+        single: draw them in float32, which is quicker and serves totals under 2^24.
+    """
 
     @property
-    def stages(self) -> tuple[Stage, ...]:
-        return Stage(self._by_bounds, 4, columnwise=True), *super().stages
+    def name(self) -> str:
+        return "p1boot"
 
-    def test(
-        self, key: Array, counts: Float[Array, " cells"], hypothesis: Hypothesis, critical: ArrayLike = True
-    ) -> Outcome:
-        bootstrap = self._resampled(key, counts, hypothesis)
-        least, minima = jnp.min(bootstrap.observed), jnp.min(bootstrap.deviations, axis=0)
-        pvalue = bootstrap.checked(simulated_pvalue(minima <= least.astype(minima.dtype), counts.dtype))
-        hits = most_hits(hypothesis.alpha, self.draws)
-        quantile = if_wanted(critical, lambda: _order_statistic(minima[None], hits)[0], minima[0])
-        limit = jnp.where((hits >= 0) & (least < jnp.inf), quantile.astype(counts.dtype) - 1, -jnp.inf)
-        root = jnp.sqrt(jnp.sum(counts))
-        worst_cell = jnp.argmin(bootstrap.observed).astype(jnp.int32)
-        return Outcome.of(least / root, jax.lax.stop_gradient(limit / root), *pvalue, worst_cell, counts, hypothesis)
+    @property
+    def gaussian_limit(self) -> ShapeMethod:
+        return P1()
 
-    def _by_bounds(self, _: Array, counts: Array, hypothesis: Hypothesis) -> Array:
+    @property
+    def contrast_stages(self) -> tuple[Stage, ...]:
+        return Stage(self._by_bounds, 4, columnwise=True), *super().contrast_stages
+
+    def outcome(self, key: Array, contrasts: Contrasts, alpha: Array, critical: ArrayLike = True) -> Outcome:
+        rows, tie = self._resampled(key, contrasts), jnp.max(contrasts.rounding())
+        least, minima = jnp.min(rows.observed), jnp.min(rows.deviations, axis=0)
+        pvalue = rows.checked(simulated_pvalue(minima <= (least + tie).astype(minima.dtype), alpha))
+
+        hits = most_hits(alpha, self.draws)
+        quantile = if_wanted(critical, lambda: _order_statistic(minima[None], hits, contrasts.whole)[0], minima[0])
+        just_under = quantile.astype(alpha.dtype) - (1 if contrasts.whole else 2 * tie)
+        limit = jnp.where((hits >= 0) & (least < jnp.inf), just_under, -jnp.inf)
+        root, worst_row = jnp.sqrt(contrasts.size), jnp.argmin(rows.observed).astype(jnp.int32)
+        critical_value = jax.lax.stop_gradient(limit / root)
+        return Outcome.decided(least / root, critical_value, *pvalue, worst_row, contrasts.valid, alpha)
+
+    def _by_bounds(self, _: Array, contrasts: Contrasts, alpha: Array) -> Array:
         """The hits are binomial. Far from alpha, bounds on their chance leave the verdict in no doubt."""
-        lower, upper = hit_bounds(counts, hypothesis)
-        allowed = most_hits(hypothesis.alpha, self.draws).astype(counts.dtype)
+        size, (lower, upper) = contrasts.size, contrasts.resampling_bounds()
+        allowed = most_hits(alpha, self.draws).astype(size.dtype)
 
         def beyond_doubt(hits: Array, chance: Array) -> Array:
             # Chernoff's bound on a binomial tail.
@@ -113,33 +126,8 @@ class P1Boot(_BootstrapTest):
 
         accept = (allowed < 0) | ((lower * self.draws > allowed) & beyond_doubt(allowed, lower))
         reject = ~accept & (upper * self.draws < allowed + 1) & beyond_doubt(allowed + 1, upper)
-        size, countable = (
-            jnp.sum(counts, axis=0),
-            2.0 ** (jnp.finfo(jnp.float32 if self.single else counts.dtype).nmant + 1),
-        )
-        return verdict(reject, accept, hypothesis.testable(counts) & (size == jnp.floor(size)) & (size < countable))
-
-
-def hit_bounds(counts: Float[Array, "cells ..."], hypothesis: Hypothesis) -> tuple[Array, Array]:
-    """Bounds on the chance that a resample's least deviation is at most the least row of the data.
-
-    A row's deviation is a sum of d independent terms. Berry and Esseen's inequality bounds the likeliest row from
-    below, and Bernstein's every row from above.
-    """
-    rows = Rows.of(counts, hypothesis)
-    statistic, root, mean = rows.statistic(False), jnp.sqrt(rows.size), rows.differences
-    padded = pad_end(rows.frequencies, hypothesis.k_max)
-    terms = [(weight, padded[h : h + len(counts)]) for h, weight in enumerate(jnp.unstack(rows.stencil))]
-    outside = jnp.maximum(1 - reduce(jnp.add, (cell for _, cell in terms)), 0) + 32 * jnp.finfo(counts.dtype).eps
-    third = reduce(jnp.add, (cell * abs(weight - mean) ** 3 for weight, cell in terms), outside * abs(mean) ** 3)
-    least = normal_cdf(statistic * rows.inverse_sigma) - _BERRY_ESSEEN * third * rows.inverse_sigma**3 / root
-    lower = jnp.max(jnp.where(rows.random, least, 0), axis=0)
-
-    # No term lies further under its mean than the most negative weight does.
-    reach = mean - jnp.min(rows.stencil, axis=0)
-    most = jnp.exp(-(statistic**2) / (2 * (rows.sigma**2 - reach * statistic / (3 * root))))
-    upper = jnp.minimum(jnp.sum(jnp.where(rows.random, most, 0), axis=0), 1)
-    return jnp.where(statistic == jnp.inf, 1, jnp.maximum(lower, 0)), jnp.where(statistic < 0, upper, 1)
+        countable = 2.0 ** (jnp.finfo(jnp.float32 if self.single else size.dtype).nmant + 1)
+        return verdict(reject, accept, contrasts.valid & (size == jnp.floor(size)) & (size < countable))
 
 
 @jax.tree_util.register_static
@@ -147,34 +135,59 @@ class P2Boot(_BootstrapTest):
     """The least of the rows' own bootstrap p-values, against the same in a second, independent set of resamples.
 
     The critical value is the paper's u*.
+
+    Args:
+        draws: the number of resamples in each set.
+        single: draw them in float32, which is quicker and serves totals under 2^24.
     """
 
     _sets: ClassVar[int] = 2
 
-    def test(
-        self, key: Array, counts: Float[Array, " cells"], hypothesis: Hypothesis, critical: ArrayLike = True
-    ) -> Outcome:
-        bootstrap = self._resampled(key, counts, hypothesis)
-        first, second = jnp.split(bootstrap.deviations, 2, axis=1)
-        ranks = count_true(first <= bootstrap.observed.astype(first.dtype)[:, None], 1).astype(counts.dtype)
+    @property
+    def name(self) -> str:
+        return "p2boot"
 
-        def pvalue_at(rank: Array) -> Estimate:
+    @property
+    def gaussian_limit(self) -> ShapeMethod:
+        return P2()
+
+    def caution(self, task: Task) -> str | None:
+        if task.cells <= task.alpha * (self.draws + 1):
+            return None
+        return (
+            f"p2boot shares alpha among up to {task.cells:,} rows, and {self.draws:,} resamples are too few to resolve "
+            f"such small shares, so it may never reject; set draws to {int(4 * task.cells / task.alpha):,} or more."
+        )
+
+    def outcome(self, key: Array, contrasts: Contrasts, alpha: Array, critical: ArrayLike = True) -> Outcome:
+        rows = self._resampled(key, contrasts)
+        first, second = jnp.split(rows.deviations, 2, axis=1)
+        tie = contrasts.rounding().astype(first.dtype)
+        ranks = count_true(first <= (rows.observed.astype(first.dtype) + tie)[:, None], 1).astype(alpha.dtype)
+
+        def falls_at(rank: Array) -> Bool[Array, "rows draws"]:
             # A value has at most `rank` resamples at or under it when it is under the next one.
-            under = jnp.where(second < _order_statistic(first, rank)[:, None], jnp.float32(1), 0)
-            hits = (jnp.max(under, axis=0) > 0) | (rank >= self.draws)
-            return simulated_pvalue(hits, counts.dtype)
+            return second < (_order_statistic(first, rank, contrasts.whole) - tie)[:, None]
+
+        def pvalue_of(falls: Array, rank: Array) -> Estimate:
+            return simulated_pvalue((count_true(falls, 0) > 0) | (rank >= self.draws), alpha)
 
         def first_accepted() -> Array:
-            none = varying(jnp.full_like(rank, -1), hypothesis)
-            return _first_integer(lambda rank: pvalue_at(rank).value > hypothesis.alpha, none, none + self.draws + 1)
+            none = varying(jnp.full_like(rank, -1), contrasts, alpha)
+            last = none + self.draws + 1
+            return _first_integer(lambda rank: pvalue_of(falls_at(rank), rank).value > alpha, none, last)
 
-        rank, worst_cell = jnp.min(ranks), jnp.argmin(ranks).astype(jnp.int32)
-        pvalue, accepted = bootstrap.checked(pvalue_at(rank)), if_wanted(critical, first_accepted, rank)
-        return Outcome.of(rank / self.draws, (accepted - 1) / self.draws, *pvalue, worst_cell, counts, hypothesis)
+        rank, worst_row = jnp.min(ranks), jnp.argmin(ranks).astype(jnp.int32)
+        falls = falls_at(rank)
+        pvalue, error = rows.checked(pvalue_of(falls, rank))
+        critical_value = (if_wanted(critical, first_accepted, rank) - 1) / self.draws
+        return Outcome.decided(rank / self.draws, critical_value, pvalue, error, worst_row, contrasts.valid, alpha)
 
 
-def _order_statistic(values: Float[Array, "rows draws"], rank: Array) -> Float[Array, " rows"]:
+def _order_statistic(values: Float[Array, "rows draws"], rank: Array, whole: bool) -> Float[Array, " rows"]:
     """Each row's value at place `rank` in sorted order. Bisecting on whole numbers beats XLA's sort on a CPU."""
+    if not whole:
+        return jnp.sort(values, axis=1)[:, jnp.clip(rank.astype(jnp.int32), 0, values.shape[1] - 1)]
     low, high = varying((jnp.min(values, axis=1) - 1, jnp.max(values, axis=1)), rank)
     wanted = rank.astype(jnp.float32)
     return _first_integer(lambda value: count_true(values <= value[:, None], 1) > wanted, low, high)
@@ -184,7 +197,7 @@ def _first_integer(holds: Callable[[Array], Array], low: Array, high: Array) -> 
     """The least whole number in (low, high] from which on `holds` is true, or `high`."""
 
     def middle(low: Array, high: Array) -> Array:
-        return jnp.floor((low + high) / 2)
+        return jnp.floor((low + high) * 0.5)
 
     def bisect(bounds: tuple[Array, Array]) -> tuple[Array, Array]:
         point = middle(*bounds)

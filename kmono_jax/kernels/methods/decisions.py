@@ -1,6 +1,7 @@
 """Decisions for a batch of data sets at several orders, each at the cheapest stage that settles it."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,54 +11,67 @@ from jaxtyping import Float, Int
 
 from kmono_jax.kernels.device import CACHED_ELEMENTS
 from kmono_jax.kernels.indexing import Ranks, indices
-from kmono_jax.kernels.methods.hypothesis import Hypothesis, Method, Stage, Verdict
+from kmono_jax.kernels.methods.hypothesis import Hypothesis, Method, ShapeHypothesis
+from kmono_jax.kernels.methods.registry import as_method
+from kmono_jax.kernels.methods.stages import Stage, Verdict
 from kmono_jax.kernels.random.keys import as_wide_key
+from kmono_jax.kernels.samples import AbstractSample
 from kmono_jax.kernels.sharding import varying
-from kmono_jax.kernels.xla import staggered, stored
+from kmono_jax.kernels.xla import staggered
 
 _FEW_ITEMS = 256  # a chunk that is not worth cutting to a stage's share
 
 
 def decide(
     keys: Array,
-    counts: Float[Array, "batch cells"],
-    hypotheses: Hypothesis,
-    method: Method,
+    counts: Float[Array, "batch cells"] | AbstractSample,
+    hypotheses: Hypothesis | ShapeHypothesis,
+    method: Method | str,
     *,
     active: ArrayLike | None = None,
     chunk_elements: int = CACHED_ELEMENTS,
     most_held: int | None = None,
     sequential: bool = False,
 ) -> Int[Array, "batch orders"]:
-    """A `Verdict` for each data set (one key each) and each of the stacked `hypotheses`.
+    """A `Verdict` for each data set and each hypothesis.
 
     Under `vmap` a branch costs as much whether it is taken or not. So this function takes the whole batch, and
-    gathers the tests that each stage leaves open into full chunks for the next. Data sets from number `active` on
-    are skipped and stay UNDECIDED. No verdict depends on the rest of the batch.
+    gathers the tests that each stage leaves open into full chunks for the next. No verdict depends on the chunks, or
+    on the rest of the batch.
 
-    A chunk has about `chunk_elements` array elements, and keeps at most `most_held` numbers alive. With
-    `sequential`, the hypotheses after a data set's first rejection or failure are skipped and stay UNDECIDED.
+    Args:
+        keys: one for each data set.
+        counts: a row of multinomial counts for each, or samples stacked along a first axis, as `vmap` builds them.
+        hypotheses: stacked along a first axis. Samples need a `ShapeHypothesis`.
+        method: a method's object, or its name.
+        active: data sets from this number on are skipped, and stay UNDECIDED.
+        chunk_elements: about the array elements in a chunk.
+        most_held: the most numbers that a chunk keeps alive.
+        sequential: skip the hypotheses after a data set's first rejection or failure; they stay UNDECIDED.
 
     >>> from kmono_jax.kernels import method_named
     >>> keys, counts = jax.random.split(jax.random.key(0)), jnp.array([[400.0, 380.0, 20.0], [600.0, 200.0, 60.0]])
     >>> decide(keys, counts, Hypothesis.stack([1, 2], 2), method_named("p1")).tolist()
     [[0, 1], [0, 0]]
     """
-    keys = jax.vmap(as_wide_key)(keys)
-    batch, cells = counts.shape
-    orders = hypotheses.k.shape[0]
+    keys, method = jax.vmap(as_wide_key)(keys), as_method(method)
+    batch, orders = len(keys), len(hypotheses.alpha)
+    contrasts = jax.eval_shape(lambda counts, stack: _at(stack, 0).contrasts(_at(counts, 0)), counts, hypotheses)
+    method.check(contrasts)
+    cells, k_max = contrasts.extent
     count = jnp.asarray(batch if active is None else active, jnp.int32)
     live = jnp.arange(batch, dtype=jnp.int32) < count
 
     def chunk_size(stage: Stage, items: int, tests_each: int = 1) -> int:
-        most = min(items, max(int(stage.share * items), _FEW_ITEMS), staggered(chunk_elements // (cells * stage.work)))
+        elements = max(cells * stage.work, contrasts.numbers_held // 12)
+        most = min(items, max(int(stage.share * items), _FEW_ITEMS), staggered(chunk_elements // elements))
         if most_held is not None:
-            most = min(most, most_held // (tests_each * stage.numbers_held(cells, hypotheses.stencil.shape[1] - 1)))
+            most = min(most, most_held // (tests_each * (stage.numbers_held(cells, k_max) + contrasts.numbers_held)))
         return max(most, 1)
 
     def by_data_set(stage: Stage, verdicts: Array) -> Array:
         def run(rows: Array, verdicts: Array) -> Array:
-            before, found = verdicts[:, rows], _at_all_orders(stage)(keys[rows], counts[rows], hypotheses)
+            before, found = verdicts[:, rows], _at_all_orders(stage)(keys[rows], _at(counts, rows), hypotheses)
             return verdicts.at[:, rows].set(jnp.where(_open(before), found, before))
 
         return _settle(live & _open(verdicts).any(axis=0), run, verdicts, chunk_size(stage, batch, orders))
@@ -68,8 +82,8 @@ def decide(
 
             def run(tests: Array, verdicts: Array, stage: Stage = stage) -> Array:
                 order, row = first_order + jax.lax.div(tests, jnp.int32(batch)), jax.lax.rem(tests, jnp.int32(batch))
-                own = jax.tree.map(lambda x: x[order], hypotheses)
-                return verdicts.at[tests].set(_over_batch(stage, 0)(keys[row], counts[row], own))
+                found = _over_batch(stage, 0)(keys[row], _at(counts, row), _at(hypotheses, order))
+                return verdicts.at[tests].set(found)
 
             verdicts = _settle(wanted & _open(verdicts), run, verdicts, chunk_size(stage, len(verdicts)))
         return jnp.where(wanted, verdicts, Verdict.UNDECIDED.value)
@@ -79,7 +93,7 @@ def decide(
         verdicts = by_test(verdicts, wanted, order)
         return verdicts == Verdict.ACCEPT.value, verdicts
 
-    first, *later = method.stages
+    first, *later = (stage if contrasts.columnwise else _row_by_row(stage) for stage in method.contrast_stages)
     verdicts = _screen(first, keys, counts, hypotheses, count, chunk_size(first, batch, orders))
     while later and later[0].shared:
         verdicts = by_data_set(later.pop(0), verdicts)
@@ -88,26 +102,34 @@ def decide(
     return by_test(verdicts.ravel(), jnp.tile(live, orders)).reshape(orders, batch).T
 
 
+def _at(stacked: Any, index: ArrayLike) -> Any:
+    return jax.tree.map(lambda leaf: leaf[index], stacked)
+
+
+def _row_by_row(stage: Stage) -> Stage:
+    return Stage(stage.decide, stage.work, False, stage.held, stage.share, stage.shared)
+
+
 def _open(verdicts: Array) -> Array:
     return verdicts == Verdict.UNDECIDED.value
 
 
-def _at_all_orders(stage: Stage) -> Callable[[Array, Array, Hypothesis], Array]:
+def _at_all_orders(stage: Stage) -> Callable[[Array, Any, Any], Array]:
     """All orders of a data set share its key, so that `vmap` makes their draws once."""
     return jax.vmap(_over_batch(stage, None), (None, None, 0))
 
 
-def _over_batch(stage: Stage, hypothesis_axis: int | None) -> Callable[[Array, Array, Hypothesis], Array]:
+def _over_batch(stage: Stage, hypothesis_axis: int | None) -> Callable[[Array, Any, Any], Array]:
     """The stage for data sets along a first axis, with a hypothesis each (axis 0) or one for all (None)."""
-    if not stage.columnwise:
-        return jax.vmap(lambda *one: stage.decide(*one).astype(jnp.int8), (0, 0, hypothesis_axis))
 
-    def by_columns(keys: Array, counts: Array, hypothesis: Hypothesis) -> Array:
+    def run(key: Array, counts: Any, hypothesis: Any) -> Array:
+        return stage.decide(key, hypothesis.contrasts(counts), hypothesis.alpha).astype(jnp.int8)
+
+    def by_columns(keys: Array, counts: Any, hypothesis: Any) -> Array:
         with jax.numpy_rank_promotion("allow"):
-            columns = hypothesis._replace(stencil=stored(hypothesis.stencil.T))
-            return stage.decide(keys, counts.T, columns).astype(jnp.int8)
+            return run(keys, *jax.tree.map(jnp.transpose, (counts, hypothesis)))
 
-    return by_columns
+    return by_columns if stage.columnwise else jax.vmap(run, (0, 0, hypothesis_axis))
 
 
 def _settle(wanted: Array, update: Callable[[Array, Array], Array], verdicts: Array, size: int) -> Array:
@@ -121,16 +143,16 @@ def _settle(wanted: Array, update: Callable[[Array, Array], Array], verdicts: Ar
     return jax.lax.fori_loop(jnp.int32(0), -(-ranks.total // size), settle_chunk, verdicts)
 
 
-def _screen(stage: Stage, keys: Array, counts: Array, hypotheses: Hypothesis, count: Array, size: int) -> Array:
+def _screen(stage: Stage, keys: Array, counts: Any, hypotheses: Any, count: Array, size: int) -> Array:
     """The first stage, on the first `count` data sets."""
 
     def screen(number: Array, verdicts: Array) -> Array:
-        some_keys, some = (jax.lax.dynamic_slice_in_dim(x, number * size, size) for x in (keys, counts))
+        some_keys, some = jax.tree.map(lambda x: jax.lax.dynamic_slice_in_dim(x, number * size, size), (keys, counts))
         found = _at_all_orders(stage)(some_keys, some, hypotheses)
         return jax.lax.dynamic_update_slice_in_dim(verdicts, found, number * size, 1)
 
-    undecided = jnp.full((hypotheses.k.shape[0], counts.shape[0]), Verdict.UNDECIDED.value, jnp.int8)
+    undecided = jnp.full((len(hypotheses.alpha), len(keys)), Verdict.UNDECIDED.value, jnp.int8)
     start = varying(undecided, keys, counts, hypotheses, count)
-    if size == len(counts):  # every turn of a loop would make an accelerator wait for the host
+    if size == len(keys):  # every turn of a loop would make an accelerator wait for the host
         return screen(jnp.int32(0), start)
     return jax.lax.fori_loop(jnp.int32(0), -(-count // size), screen, start)

@@ -1,7 +1,7 @@
-"""The one interface behind which every test method sits."""
+"""What is tested, and what a test finds."""
 
-from collections.abc import Callable, Sequence
-from enum import IntEnum
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import jax
@@ -10,17 +10,71 @@ from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 from jaxtyping import Bool, Float, Int
 
+from kmono_jax.kernels.contrasts.base import Contrasts
+from kmono_jax.kernels.contrasts.differences import Differences
+from kmono_jax.kernels.methods.stages import Stage
+from kmono_jax.kernels.methods.stages import Verdict as Verdict
+from kmono_jax.kernels.methods.stages import verdict as verdict
 from kmono_jax.kernels.operators import UNLIMITED as UNLIMITED
-from kmono_jax.kernels.operators import last_cell, lumped_cell, stencil
+from kmono_jax.kernels.operators import lumped_cell, stencil
+from kmono_jax.kernels.samples import AbstractSample, Multinomial
+from kmono_jax.kernels.shapes.base import Shape
+from kmono_jax.kernels.shapes.k_monotone import KMonotone
 from kmono_jax.kernels.status import Status, status_unless, usable
 
-_HELD_AN_ELEMENT = 4
+
+class ShapeHypothesis(NamedTuple):
+    """That the pmf has a shape, at a level.
+
+    Attributes:
+        shape: any of `kmono_jax.shapes`.
+        alpha: the level, in the dtype of the counts.
+    """
+
+    shape: Shape
+    alpha: Float[Array, "..."]
+
+    @classmethod
+    def stack(cls, shapes: Sequence[Shape], *, alpha: ArrayLike = 0.05, dtype: DTypeLike = float) -> "ShapeHypothesis":
+        """One hypothesis for each shape, along a first axis.
+
+        Args:
+            shapes: shapes of one kind, which differ only in their numbers.
+            alpha: the level.
+            dtype: that of the counts.
+        """
+        stacked = jax.tree.map(lambda *leaves: jnp.asarray(leaves), *shapes, is_leaf=lambda x: isinstance(x, list))
+        return cls(stacked, jnp.full(len(shapes), alpha, dtype))
+
+    def contrasts(self, counts: Array | AbstractSample) -> Contrasts:
+        """The shape's rows, as a data set shows them.
+
+        Args:
+            counts: multinomial counts, or a sample.
+        """
+        sample = counts if isinstance(counts, AbstractSample) else _multinomial(counts, jnp.int32(UNLIMITED))
+        contrasts = self.shape.contrasts(sample)
+        return replace(contrasts, valid=contrasts.valid & _in_range(self.alpha))
+
+
+def _multinomial(counts: Array, end: Array) -> Multinomial:
+    return Multinomial(counts, end, jnp.asarray(False))
+
+
+def _in_range(alpha: Array) -> Array:
+    return (alpha > 0) & (alpha < 0.5)
 
 
 class Hypothesis(NamedTuple):
-    """That the pmf is k-monotone, at level alpha. All fields are traced; only the stencil's width is static.
+    """That the pmf of multinomial counts is k-monotone. All fields are traced; only the stencil's width is static.
 
-    Rows from `window` on are not tested. Cell `lumped` means "this value or more", and no tested row reads it.
+    Attributes:
+        k: the order.
+        stencil: its coefficients (-1)^h C(k, h). The package's methods report any others as invalid input; for other
+            rows, use a `ShapeHypothesis`.
+        alpha: the level.
+        window: rows from this one on are not tested.
+        lumped: the cell that means "this value or more". No tested row reads it.
     """
 
     k: Int[Array, "..."]
@@ -55,6 +109,24 @@ class Hypothesis(NamedTuple):
         """One hypothesis for each of the orders `ks`, along a first axis."""
         return jax.vmap(lambda k: cls.of(k, k_max, **options))(jnp.asarray(ks))
 
+    @classmethod
+    def behind(cls, contrasts: Any, alpha: Array) -> "Hypothesis":
+        """The hypothesis that gave these k-th differences."""
+        shape = contrasts.shape
+        window = jnp.asarray(UNLIMITED if shape.window is None else shape.window, jnp.int32)
+        return cls(jnp.asarray(shape.k, jnp.int32), contrasts.stencil, alpha, window, contrasts.sample.end)
+
+    def contrasts(self, counts: Float[Array, "cells ..."]) -> Contrasts:
+        """The k-th differences of the counts."""
+        expected = jnp.moveaxis(stencil(self.k, self.k_max, self.stencil.dtype), -1, 0)
+        valid = self.testable(counts) & jnp.all(self.stencil == expected, axis=0)
+        sample = _multinomial(counts, self.lumped)
+        return Differences.of(self._shape, sample, self.stencil, self.row_count(counts), valid)
+
+    @property
+    def _shape(self) -> KMonotone:
+        return KMonotone(self.k, self.window, self.k_max)
+
     @property
     def k_max(self) -> int:
         return self.stencil.shape[0] - 1
@@ -64,11 +136,11 @@ class Hypothesis(NamedTuple):
         return jax.lax.broadcasted_iota(jnp.int32, counts.shape, 0) < self.row_count(counts)
 
     def row_count(self, counts: Float[Array, "cells ..."]) -> Int[Array, "..."]:
-        return jnp.minimum(jnp.minimum(last_cell(counts), self.window), jnp.maximum(self.lumped - self.k, 0))
+        return self._shape.row_count(_multinomial(counts, self.lumped))
 
     def testable(self, counts: Float[Array, "cells ..."]) -> Bool[Array, "..."]:
         """Whether the counts and this hypothesis are in range."""
-        return usable(counts) & (self.k >= 1) & (self.k <= self.k_max) & (self.alpha > 0) & (self.alpha < 0.5)
+        return usable(counts) & (self.k >= 1) & (self.k <= self.k_max) & _in_range(self.alpha)
 
 
 class Outcome(NamedTuple):
@@ -96,85 +168,57 @@ class Outcome(NamedTuple):
         counts: Array,
         hypothesis: Hypothesis,
     ) -> "Outcome":
-        """The outcome of a test that rejects at low statistics.
+        """`decided`, for a `Method` that rejects at low statistics."""
+        valid = hypothesis.testable(counts)
+        return cls.decided(statistic, critical_value, pvalue, pvalue_error, worst_cell, valid, hypothesis.alpha)
 
-        The p-value decides. A simulated critical value can land on the other side of a statistic that is within
-        Monte Carlo error of it, and is then moved to the statistic.
-        """
-        sound = hypothesis.testable(counts) & ~jnp.isnan(pvalue)
-        reject = sound & (pvalue <= hypothesis.alpha)
-        fixed = jax.lax.stop_gradient(statistic)
-        below = jnp.where(fixed < jnp.inf, fixed - jnp.maximum(abs(fixed), 1) * jnp.finfo(fixed.dtype).eps, fixed)
-        agreed = jnp.where(reject, jnp.maximum(critical_value, fixed), jnp.minimum(critical_value, below))
-        numbers = [jnp.where(sound, number, jnp.nan) for number in (statistic, agreed, pvalue, pvalue_error)]
-        return cls._make([*numbers, reject, worst_cell, status_unless(sound, Status.INVALID_INPUT)])
-
-
-class Verdict(IntEnum):
-    """What one stage of a decision concludes."""
-
-    ACCEPT = 0
-    REJECT = 1
-    UNDECIDED = 2
-    FAILED = 3
-
-
-def verdict(reject: Bool[Array, "..."], accept: Bool[Array, "..."], sound: ArrayLike = True) -> Int[Array, "..."]:
-    """FAILED unless `sound`; otherwise REJECT, ACCEPT, or UNDECIDED where neither holds."""
-    code = jnp.where(reject, Verdict.REJECT.value, jnp.where(accept, Verdict.ACCEPT.value, Verdict.UNDECIDED.value))
-    return jnp.where(sound, code, Verdict.FAILED.value).astype(jnp.int8)
-
-
-Decision = Callable[[Array, Array, Hypothesis], Array]
-Held = Callable[[int, int], int]
-
-
-class _StageFields(NamedTuple):
-    decide: Decision
-    work: int
-    columnwise: bool
-
-
-class Stage(_StageFields):
-    """One step towards a decision: `decide(key, counts, hypothesis)` gives a `Verdict` for one data set.
-
-    Args:
-        decide: the step itself.
-        work: about the number of array elements that it handles for each cell; it sizes a CPU's chunks.
-        columnwise: it ignores its key, and also takes a batch on the last axis of its other arguments. A CPU
-            vectorises that layout, and `vmap` does not keep it.
-        held: `held(cells, k_max)` is the numbers that one test keeps alive, temporaries included. Give it where they
-            are not in proportion to `cells * work`.
-        share: about the share of all tests that reach it. Its chunks are no larger, so that little is padding.
-        shared: most of its work serves all orders, so it takes each data set with an open test once. The first stage
-            always does, and only stages that directly follow it can.
-    """
-
-    # These are not fields, since callers unpack a stage to three.
-    held: Held | None = None
-    share: float = 1
-    shared: bool = False
-
-    def __new__(
+    @classmethod
+    def decided(
         cls,
-        decide: Decision,
-        work: int = 1,
-        columnwise: bool = False,
-        held: Held | None = None,
-        share: float = 1,
-        shared: bool = False,
-    ) -> "Stage":
-        stage = super().__new__(cls, decide, work, columnwise)
-        stage.held, stage.share, stage.shared = held, share, shared
-        return stage
+        statistic: Array,
+        critical_value: Array,
+        pvalue: Array,
+        pvalue_error: Array,
+        worst_cell: Array,
+        valid: Array,
+        alpha: Array,
+        *,
+        rejects_below: bool = True,
+        failure: Status = Status.INVALID_INPUT,
+    ) -> "Outcome":
+        """The outcome that the p-value decides.
 
-    def numbers_held(self, cells: int, k_max: int) -> int:
-        return self.held(cells, k_max) if self.held else _HELD_AN_ELEMENT * (cells + k_max) * self.work
+        A simulated critical value can land on the other side of a statistic that is within Monte Carlo error of it,
+        and is then moved to the statistic.
+
+        Args:
+            statistic: the test statistic.
+            critical_value: where the statistic starts to reject.
+            pvalue: NaN if the method failed.
+            pvalue_error: its Monte Carlo standard error.
+            worst_cell: the row that departs most from the shape.
+            valid: the `valid` of the contrasts.
+            alpha: the level.
+            rejects_below: whether low statistics reject, or high ones.
+            failure: the status where valid input gave no p-value.
+        """
+        sound = valid & ~jnp.isnan(pvalue)
+        reject = sound & (pvalue <= alpha)
+        sign = 1 if rejects_below else -1
+        fixed, limit = sign * jax.lax.stop_gradient(statistic), sign * critical_value
+        below = jnp.where(fixed < jnp.inf, fixed - jnp.maximum(abs(fixed), 1) * jnp.finfo(fixed.dtype).eps, fixed)
+        agreed = sign * jnp.where(reject, jnp.maximum(limit, fixed), jnp.minimum(limit, below))
+        numbers = [jnp.where(sound, number, jnp.nan) for number in (statistic, agreed, pvalue, pvalue_error)]
+        status = jnp.where(valid, status_unless(sound, failure), jnp.int32(Status.INVALID_INPUT))
+        return cls._make([*numbers, reject, worst_cell, status])
 
 
 @runtime_checkable
 class Method(Protocol):
-    """A test of k-monotonicity. Implement it as a frozen dataclass, so that it can be a static argument."""
+    """A test of k-monotonicity that reads multinomial counts and a `Hypothesis`. Every `ShapeMethod` is one too.
+
+    Implement it as a frozen dataclass, so that it can be a static argument.
+    """
 
     @property
     def rejects_below(self) -> bool:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.typing import ArrayLike, DTypeLike
+from jax.typing import ArrayLike
 from jaxtyping import Bool, Float, Int
 
 from kmono_jax.kernels.xla import stored
@@ -20,10 +20,25 @@ class Estimate(NamedTuple):
     error: Float[Array, ""]
 
 
-def simulated_pvalue(hits: Bool[Array, " draws"], dtype: DTypeLike) -> Estimate:
-    """(hits + 1) / (draws + 1), which counts the data as one of the draws and is never 0."""
-    pvalue = _share(jnp.sum(hits, dtype=dtype) + 1, hits.shape[0] + 1)
-    return Estimate(pvalue, jnp.sqrt(pvalue * (1 - pvalue) / hits.shape[0]))
+def simulated_pvalue(hits: Bool[Array, " draws"], alpha: Float[Array, ""]) -> Estimate:
+    """(hits + 1) / (draws + 1), which counts the data as one of the draws and is never 0.
+
+    The whole number of hits decides on which side of alpha it lies, since a GPU's float32 quotient is inexact.
+    """
+    draws, count = len(hits), jnp.sum(hits, dtype=alpha.dtype)
+    # XLA would multiply by a constant's rounded reciprocal, and 10 / 1000 should be 0.01.
+    share = (count + 1) / stored(jnp.where(jnp.isnan(count), count, draws + 1))
+    reject = count <= most_hits(alpha, draws).astype(alpha.dtype)
+    above = alpha * (1 + 2 * jnp.finfo(alpha.dtype).eps)
+    pvalue = jnp.where(reject, jnp.minimum(share, alpha), jnp.maximum(share, above))
+    return Estimate(pvalue, jnp.sqrt(pvalue * (1 - pvalue) / draws))
+
+
+def most_hits(alpha: Float[Array, ""], draws: int) -> Int[Array, ""]:
+    """The most hits at which `simulated_pvalue` is at most alpha; negative if the draws are too few to reject."""
+    # 0.05 is rounded in binary, and 0.05 times 1000 must still count as 50.
+    allowed = alpha * (draws + 1) * (1 + 2 * jnp.finfo(alpha.dtype).eps)
+    return jnp.floor(allowed).astype(jnp.int32) - 1
 
 
 def count_true(flags: Bool[Array, "..."], axis: int) -> Float[Array, "..."]:
@@ -41,14 +56,3 @@ def if_wanted(wanted: ArrayLike, compute: Callable[[], Array], like: Array) -> A
     if isinstance(wanted, bool):
         return compute() if wanted else missing()
     return jax.lax.cond(wanted, compute, missing)
-
-
-def most_hits(alpha: Float[Array, ""], draws: int) -> Int[Array, ""]:
-    """The most hits at which `simulated_pvalue` is at most alpha; negative if the draws are too few to reject."""
-    nearest = jnp.round(alpha * (draws + 1))
-    return (nearest - jnp.where(_share(nearest, draws + 1) <= alpha, 1, 2).astype(alpha.dtype)).astype(jnp.int32)
-
-
-def _share(part: Array, whole: int) -> Array:
-    # XLA would multiply by a constant's rounded reciprocal, and 50 / 1000 must not exceed 0.05.
-    return part / stored(jnp.where(jnp.isnan(part), part, whole))

@@ -7,7 +7,6 @@ import pytest
 from scipy import stats
 
 from kmono_jax.kernels import Hypothesis, P1Boot, Verdict, decide
-from kmono_jax.kernels.methods.bootstrap import hit_bounds
 from kmono_jax.reference import monotonicity as reference
 from tests.kernels.methods.samples import method_of, random_counts
 
@@ -17,7 +16,7 @@ def test_bounds_hold_the_exact_chance_of_a_hit(x64):
     resamples = np.array(
         [(a, b, size - a - b) for a, b in itertools.product(range(size + 1), repeat=2) if a + b <= size]
     )
-    bounds = jax.jit(lambda counts, k: hit_bounds(counts, Hypothesis.of(k, 4)))
+    bounds = jax.jit(lambda counts, k: Hypothesis.of(k, 4).contrasts(counts).resampling_bounds())
     for _ in range(150):
         counts, k = 1 + rng.multinomial(size - 3, rng.dirichlet([3, 2, 0.5])), int(rng.integers(1, 5))
         _, a = reference.rows_in_scope(counts, k)

@@ -8,10 +8,8 @@ from scipy import special, stats
 
 from kmono_jax import kernels
 from kmono_jax.kernels import P1, P2, Hypothesis, Status
-from kmono_jax.kernels.methods.gaussian.bounds import pairwise_bounds, worst_row_bounds
-from kmono_jax.kernels.methods.gaussian.draws import Root, draws_to_match, union_probability
-from kmono_jax.kernels.methods.gaussian.normal import depth_of, normal_cdf, normal_of
-from kmono_jax.kernels.methods.rows import Rows
+from kmono_jax.kernels.methods.gaussian.union import draws_to_match, union_probability
+from kmono_jax.kernels.random.normal import depth_of, normal_cdf, normal_of
 from kmono_jax.reference import monotonicity as reference
 from tests.kernels.methods.samples import random_counts
 
@@ -19,13 +17,13 @@ from tests.kernels.methods.samples import random_counts
 @jax.jit
 def bounded(method, counts, ks):
     def one(counts, k):
-        rows = Rows.of(counts, Hypothesis.of(k, 6))
-        limits = method.limits(rows, rows.statistic(method.standardize))
+        rows = Hypothesis.of(k, 6).contrasts(counts)
+        limits = rows.limits(rows.statistic(method.standardize), method.standardize)
         screens = (
-            worst_row_bounds(counts.astype(dtype), Hypothesis.of(k, 6, dtype=dtype), method.standardize)
+            Hypothesis.of(k, 6, dtype=dtype).contrasts(counts.astype(dtype)).quick_bounds(method.standardize)
             for dtype in ("float64", "float32")
         )
-        return pairwise_bounds(rows, limits), pairwise_bounds(rows, limits.astype("float32")), *screens
+        return rows.union_bounds(limits), rows.union_bounds(limits.astype("float32")), *screens
 
     return jax.vmap(one)(counts, ks)
 
@@ -70,8 +68,8 @@ def test_sampling_is_unbiased_and_as_accurate_as_ten_thousand_plain_draws(x64):
     truth = plain.mean()
 
     def estimate(key):
-        rows = Rows.of(jax.numpy.asarray(counts), Hypothesis.of(6, 6))
-        limits = P2().limits(rows, jax.numpy.asarray(value))
+        rows = Hypothesis.of(6, 6).contrasts(jax.numpy.asarray(counts))
+        limits = rows.limits(jax.numpy.asarray(value), True)
         return union_probability(
             key, rows, limits, draws_to_match(10_000, normal_cdf(limits).sum(), jax.numpy.asarray(truth))
         )
@@ -136,7 +134,7 @@ def test_the_root_gives_the_rows_exact_correlations(counts, x64):
 
 @jax.jit
 def root_of(counts):
-    root = Root.of(Rows.of(counts, Hypothesis.of(2, 2)))
+    root = Hypothesis.of(2, 2).contrasts(counts).root()
     return root.rows(jax.numpy.eye(6, dtype="float32")), root.correlations(jax.numpy.arange(5, dtype="int32"))
 
 

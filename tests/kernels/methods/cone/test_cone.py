@@ -11,10 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
-from kmono_jax.kernels.methods import cone
-from kmono_jax.kernels.methods.combined import Combined
 from kmono_jax.kernels.methods.cone import Cone
-from kmono_jax.kernels.methods.cone.fit import ConeRows, fit_cone
+from kmono_jax.kernels.methods.cone.combined import Combined
+from kmono_jax.kernels.methods.cone.fit import fit_cone
 from kmono_jax.kernels.methods.hypothesis import UNLIMITED, Hypothesis, Verdict
 from kmono_jax.kernels.status import Status
 from kmono_jax.reference import cone as reference
@@ -184,12 +183,11 @@ def test_power_where_p1_is_blind():
 
 
 def test_a_stalled_fit_is_never_an_acceptance(monkeypatch):
-    def stalled(counts, *_):
-        one = jnp.ones_like(counts[0])
-        return cone.ConeDistance(jnp.nan * one, one, one, counts, one.astype(jnp.int32))
+    def stalled(counts, cone):
+        fit = fit_cone(counts, cone)
+        return fit._replace(converged=jnp.zeros_like(fit.converged))
 
-    monkeypatch.setattr(cone, "cone_distance", stalled)
-    monkeypatch.setattr("kmono_jax.kernels.methods.combined.cone_distance", stalled)
+    monkeypatch.setattr("kmono_jax.kernels.methods.cone.distance.fit_cone", stalled)
     counts = np.array([[50, 52], [10, 90]], np.float32)
     alone, verdicts, both, both_verdicts = compiled(
         lambda x: everything(x, jnp.ones(2, jnp.int32), jnp.full(2, 0.05), None, None)
@@ -216,8 +214,7 @@ def test_a_long_windowed_fit_is_optimal_in_exact_arithmetic(x64):
     counts = np.random.default_rng(4).poisson(1e6 / np.arange(3, cells + 3) ** 1.3).astype(float)
 
     def fit(counts):
-        hypothesis = Hypothesis.of(k, k, window=window)
-        return fit_cone(counts, ConeRows.of(counts, jnp.int32(cells), hypothesis), hypothesis.k)
+        return fit_cone(counts, Hypothesis.of(k, k, window=window).contrasts(counts).cone(cells))
 
     found = jax.device_get(compiled(fit)(counts))
     assert found.converged

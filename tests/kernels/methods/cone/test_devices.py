@@ -9,8 +9,9 @@ import pytest
 from jax.sharding import Mesh, PartitionSpec
 
 import kmono_jax as km
-from kmono_jax.kernels.methods.combined import Combined
-from kmono_jax.kernels.methods.cone import Cone, cone_distance
+from kmono_jax.kernels.methods.cone import Cone
+from kmono_jax.kernels.methods.cone.combined import Combined
+from kmono_jax.kernels.methods.cone.distance import cone_distance
 from kmono_jax.kernels.methods.decisions import decide
 from kmono_jax.kernels.methods.hypothesis import Hypothesis
 from kmono_jax.kernels.status import Status
@@ -73,7 +74,7 @@ def test_a_mapped_batch_of_long_data_sets_matches_the_reference(cells, lanes, x6
     counts = zipf(cells, 5000, np.prod(lanes))
 
     def fit(counts):
-        return cone_distance(counts, Hypothesis.of(2, 2))[:3]
+        return cone_distance(Hypothesis.of(2, 2).contrasts(counts))[:3]
 
     for _ in lanes:
         fit = jax.vmap(fit)

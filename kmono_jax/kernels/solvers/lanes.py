@@ -45,15 +45,15 @@ def places(like: Shaped[Array, " size *lanes"]) -> Int[Array, " size *lanes"]:
 
 @partial(jax.jit, static_argnames="axis")
 def contract(
-    matrix: Float[Array, "n n *lanes"], other: Float[Array, "#n #n *lanes"], axis: int = 0
-) -> Float[Array, " n *lanes"]:
+    matrix: Float[Array, "n m *lanes"], other: Float[Array, "#n #m *lanes"], axis: int = 0
+) -> Float[Array, " left *lanes"]:
     """The sum of `matrix * other` over one of the first two axes. Adding slices vectorises, as a reduction does not."""
     if matrix.size <= SMALL:
         return jnp.sum(matrix * other, axis)
     if matrix.ndim == 2 and other.shape[1 - axis] == 1:
         return jnp.tensordot(other.ravel(), matrix, (0, axis), precision="highest")
-    size = max(len(matrix) // _BLOCKS, 1)
-    blocks, left_over = divmod(len(matrix), size)
+    size = max(matrix.shape[axis] // _BLOCKS, 1)
+    blocks, left_over = divmod(matrix.shape[axis], size)
     sizes = [size] * blocks + [left_over]
     parts = (jax.lax.split(x, sizes, axis) for x in (matrix, jnp.broadcast_to(other, matrix.shape)))
     *products, last = map(jax.lax.mul, *parts)

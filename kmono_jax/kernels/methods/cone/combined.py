@@ -7,27 +7,30 @@ their sum spends what the union wastes, and the level is still the sum of the tw
 """
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 from jaxtyping import Float
 
-from kmono_jax.kernels.methods.cone import (
+from kmono_jax.kernels.contrasts.base import Contrasts
+from kmono_jax.kernels.methods.base import ShapeMethod
+from kmono_jax.kernels.methods.cone.distance import (
     FIT_WORK,
-    Cone,
     ConeDistance,
-    blame_solver,
     cone_distance,
     fit_held,
     inside_cone,
     verdict_of,
 )
-from kmono_jax.kernels.methods.gaussian.bounds import normal_cdf
-from kmono_jax.kernels.methods.hypothesis import Hypothesis, Outcome, Stage, verdict
-from kmono_jax.kernels.methods.rows import Rows
-from kmono_jax.kernels.operators import apply_stencil, pad_end
+from kmono_jax.kernels.methods.cone.pearson import Cone
+from kmono_jax.kernels.methods.hypothesis import Outcome
+from kmono_jax.kernels.methods.stages import Stage, verdict
+from kmono_jax.kernels.operators import resized
+from kmono_jax.kernels.random.normal import normal_cdf
+from kmono_jax.kernels.status import Status
 from kmono_jax.kernels.xla import anywhere, largest, stored, total
 
 _BISECTIONS = 22
@@ -36,12 +39,16 @@ _Bracket = tuple[Array, Array, Array, Array]  # the step, the point that it trie
 
 @jax.tree_util.register_static
 @dataclass(frozen=True)
-class Combined:
-    """P1 with `share` of alpha and the cone test with the rest. The statistic is the p-value itself.
+class Combined(ShapeMethod):
+    """P1 and the cone test, which share alpha. The statistic is the p-value itself.
 
-    The cone is fitted to the first `cone_cells` cells, which bounds its cost; P1 reads them all. P1's part
-    is the sum of its rows' probabilities, a close upper bound. Nothing is simulated, and the key is not used.
+    P1's part is the sum of its rows' probabilities, a close upper bound. Nothing is simulated, and the key is not used.
 
+    Args:
+        share: P1's part of alpha.
+        cone_cells: the cone of a k-monotone shape is fitted to this many cells, which bounds its cost; P1 reads all.
+
+    >>> from kmono_jax.kernels import Hypothesis
     >>> counts = jnp.array([400.0, 300.0, 290.0, 100.0])
     >>> bool(jax.jit(Combined().test)(jax.random.key(0), counts, Hypothesis.of(2, 2)).reject)
     True
@@ -49,7 +56,7 @@ class Combined:
 
     share: float = 0.75
     cone_cells: int = 128
-    rejects_below: ClassVar[bool] = True
+    may_stall: ClassVar[bool] = True
     max_float32_order: ClassVar[int] = Cone.max_float32_order
     max_float32_cells: ClassVar[int] = Cone.max_float32_cells
 
@@ -60,29 +67,37 @@ class Combined:
             raise ValueError(f"cone_cells must be 2 or more for the cone to test a row; got {self.cone_cells}.")
 
     @property
-    def stages(self) -> tuple[Stage, ...]:
+    def name(self) -> str:
+        return "combined"
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {"share": self.share, "cone_cells": self.cone_cells}
+
+    @property
+    def contrast_stages(self) -> tuple[Stage, ...]:
         return Stage(self._by_rows, columnwise=True), Stage(self._by_ray, FIT_WORK, True, self._held)
 
     def _held(self, cells: int, k_max: int) -> int:
         return fit_held(min(cells, self.cone_cells), k_max) + 12 * (cells + k_max)
 
-    def test(self, key: Array, counts: Float[Array, " cells"], hypothesis: Hypothesis) -> Outcome:
-        rows, cone = Rows.of(counts, hypothesis), cone_distance(counts, hypothesis, self.cone_cells)
+    def outcome(self, key: Array, contrasts: Contrasts, alpha: Array, critical: ArrayLike = True) -> Outcome:
+        rows, cone = contrasts, cone_distance(contrasts, self.cone_cells)
         pvalue, by_p1 = self.pvalue(rows, cone), self._p1_level(rows, rows.statistic(False))
         # A rejection by P1's share needs no fit, and stands if the fit fails.
-        pvalue = jnp.where(jnp.isnan(pvalue) & (by_p1 <= hypothesis.alpha), by_p1, pvalue)
+        pvalue = jnp.where(jnp.isnan(pvalue) & (by_p1 <= alpha), by_p1, pvalue)
         cone_leads = cone.pvalue / (1 - self.share) < by_p1
-        worst_cell = jnp.where(cone_leads, cone.worst_cell, rows.worst_cell(False))
-        outcome = Outcome.of(pvalue, hypothesis.alpha, pvalue, jnp.zeros_like(pvalue), worst_cell, counts, hypothesis)
-        return blame_solver(outcome, counts, hypothesis)
+        worst_cell = jnp.where(cone_leads, cone.worst_cell, rows.worst_row(False))
+        numbers = pvalue, alpha, pvalue, jnp.zeros_like(pvalue), worst_cell
+        return Outcome.decided(*numbers, rows.valid, alpha, failure=Status.NOT_CONVERGED)
 
-    def _p1_level(self, rows: Rows, statistic: Float[Array, "*lanes"]) -> Float[Array, "*lanes"]:
+    def _p1_level(self, rows: Contrasts, statistic: Float[Array, "*lanes"]) -> Float[Array, "*lanes"]:
         """The least alpha whose share lets P1 reject at this statistic."""
-        chance = total(jnp.where(rows.random, normal_cdf(stored(statistic * rows.inverse_sigma)), 0))
+        chance = total(jnp.where(rows.random, normal_cdf(stored(rows.as_normal(statistic * rows.inverse_sigma))), 0))
         return jnp.where(statistic < 0, jnp.minimum(chance / self.share, 1), 1)
 
     def pvalue(
-        self, rows: Rows, cone: ConeDistance, alpha: Float[Array, "..."] | None = None
+        self, rows: Contrasts, cone: ConeDistance, alpha: Float[Array, "..."] | None = None
     ) -> Float[Array, "*lanes"]:
         """The least alpha at which the cone's share can stretch r far enough for P1's share to reject.
 
@@ -90,8 +105,8 @@ class Combined:
         Given `alpha`, the search stops once the side of alpha is known.
         """
         scores, law, own_tail = stored(rows.scores(False)), cone.law, cone.pvalue
-        residual = pad_end(cone.residual, len(scores) + 1 - len(cone.residual))
-        drift = stored(jnp.minimum(apply_stencil(rows.stencil, residual)[:-1], 0) / jnp.sqrt(rows.size))
+        residual = resized(cone.residual, len(rows.sample.counts) + 1)  # a cone may read one cell past the data
+        drift = stored(jnp.minimum(rows.rows(residual), 0) / jnp.sqrt(rows.size))
 
         def is_open(lower: Array, upper: Array) -> Array:
             return lower < upper if alpha is None else (lower <= alpha) & (alpha < upper)
@@ -116,11 +131,10 @@ class Combined:
         lower = jnp.where(cone.distance > 1.001 * cone.freedom, 0, union)
         return jax.lax.while_loop(goes_on, halve, (jnp.int32(0), jnp.full_like(union, 0.5), lower, union))[-1]
 
-    def _by_rows(self, _: Array, counts: Array, hypothesis: Hypothesis) -> Array:
-        rows = Rows.of(counts, hypothesis)
-        reject = self._p1_level(rows, rows.statistic(False)) <= hypothesis.alpha
-        return verdict(reject, inside_cone(counts, hypothesis, self.cone_cells), hypothesis.testable(counts))
+    def _by_rows(self, _: Array, rows: Contrasts, alpha: Array) -> Array:
+        reject = self._p1_level(rows, rows.statistic(False)) <= alpha
+        return verdict(reject, inside_cone(rows, self.cone_cells), rows.valid)
 
-    def _by_ray(self, _: Array, counts: Array, hypothesis: Hypothesis) -> Array:
-        rows, cone = Rows.of(counts, hypothesis), cone_distance(counts, hypothesis, self.cone_cells)
-        return verdict_of(self.pvalue(rows, cone, hypothesis.alpha), hypothesis.alpha)
+    def _by_ray(self, _: Array, rows: Contrasts, alpha: Array) -> Array:
+        cone = cone_distance(rows, self.cone_cells)
+        return verdict_of(self.pvalue(rows, cone, alpha), alpha)

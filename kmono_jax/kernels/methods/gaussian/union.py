@@ -1,20 +1,17 @@
-"""Draws of the rows' Gaussian limit, and the estimate of a union's probability from them."""
+"""The probability that some row of the Gaussian limit falls to its limit, by importance sampling."""
 
 import math
-from functools import reduce
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
+from kmono_jax.kernels.contrasts.base import Contrasts
 from kmono_jax.kernels.indexing import indices
-from kmono_jax.kernels.methods.gaussian.normal import depth_of, normal_cdf, normal_of
 from kmono_jax.kernels.methods.monte_carlo import Estimate, count_true
-from kmono_jax.kernels.methods.rows import Rows
-from kmono_jax.kernels.operators import apply_stencil, pad_end
 from kmono_jax.kernels.random.keys import substream, uniform_of
+from kmono_jax.kernels.random.normal import depth_of, normal_cdf, normal_of
 from kmono_jax.kernels.sharding import varying
 from kmono_jax.kernels.xla import stored
 
@@ -23,48 +20,6 @@ FORCING_BELOW = 1.4  # the sum of the rows' probabilities from which unforced dr
 
 # Korobov's lattice: coordinate j of point i is i 5^j / 32, modulo 1. The powers repeat after 8.
 _LATTICE = [[i * 5**j % POINTS / POINTS for i in range(POINTS)] for j in range(8)]
-
-
-class Root(NamedTuple):
-    """The linear map from independent normals, one a cell, to the standardised rows, in single precision.
-
-    With s = sqrt(f), the vector s Z - f (s . Z) has the multinomial covariance, so no matrix root is needed. Its
-    terms cancel in a cell that holds nearly all the mass, so a reflection takes the largest cell's normal out.
-    """
-
-    band: Float[Array, "width rows"]
-    centre: Float[Array, " rows"]
-    scale: Float[Array, " cells"]
-
-    @classmethod
-    def of(cls, rows: Rows) -> "Root":
-        f, width = rows.frequencies, len(rows.stencil)
-        top = jnp.max(f)
-        largest = indices(len(f)) == jnp.min(jnp.where(f == top, indices(len(f)), len(f)))
-        scale = stored(jnp.where(largest, 0, jnp.sqrt(f)))
-        centre = apply_stencil(rows.stencil, stored(jnp.where(largest, jnp.sqrt(top), f / (1 + jnp.sqrt(top)))))
-        ahead = pad_end(scale, width)[indices(width)[:, None] + indices(len(f))[None]]
-        band = rows.stencil[:, None] * ahead * rows.inverse_sigma[None]
-        # The last row is never tested. With it, XLA would write the rows over the noise, and not vectorise.
-        count = max(len(f) - 1, 1)
-        parts = band[:, :count], (centre * rows.inverse_sigma)[:count], scale
-        return cls._make(part.astype(jnp.float32) for part in parts)
-
-    def rows(self, noise: Float[Array, "cells draws"]) -> Float[Array, "rows draws"]:
-        padded, count = pad_end(noise, len(self.band) - 1), len(self.centre)
-        terms = (weights[:, None] * padded[h : h + count] for h, weights in enumerate(jnp.unstack(self.band)))
-        common = jnp.matmul(self.scale, noise, precision="highest")
-        return stored(reduce(jnp.add, terms) - self.centre[:, None] * common[None])
-
-    def correlations(self, chosen: Array) -> Float[Array, "rows draws"]:
-        """Between every row and each of the chosen ones."""
-        cells = len(self.scale)
-        offset = indices(cells)[:, None] - chosen[None]
-        normal = jnp.zeros(offset.shape, jnp.float32)
-        behind = jnp.pad(self.band, ((0, 0), (len(self.band), 1)))
-        for h, weights in enumerate(jnp.unstack(behind)):
-            normal = jnp.where(offset == h, weights[len(self.band) - h :][:cells, None], normal)
-        return self.rows(stored(normal - self.scale[:, None] * stored(self.centre[chosen])[None]))
 
 
 def draws_to_match(plain_draws: int, total: Array, p: Array) -> Array:
@@ -76,7 +31,7 @@ def draws_to_match(plain_draws: int, total: Array, p: Array) -> Array:
 
 
 def union_probability(
-    key: Array, rows: Rows, limits: Float[Array, " cells"], draws: Array, *, lattices: int = 1
+    key: Array, rows: Contrasts, limits: Float[Array, " rows"], draws: Array, *, lattices: int = 1
 ) -> Estimate:
     """The probability that some row falls to its limit, from at least `draws` draws, `lattices` at a time.
 
@@ -86,8 +41,8 @@ def union_probability(
     spread gives the error. The estimate is NaN where no draws are asked for.
     """
     rows, limits = jax.lax.stop_gradient((rows, limits))  # a count has no slope, so the rest would mislead
-    root = Root.of(rows)
-    singles, tested = stored(normal_cdf(limits)), len(root.centre)
+    root = rows.root()
+    singles, (tested, normals) = stored(normal_cdf(limits)), root.shape
     total = jnp.sum(singles)
     forcing = total < FORCING_BELOW
     passed, logs, single_limits = (
@@ -96,7 +51,7 @@ def union_probability(
     cell, sign = indices(tested)[None, :, None], jnp.array([1, -1], jnp.float32)[:, None, None]
 
     def add_round(number: Array, sums: Array) -> Array:
-        points = _lattice_points(key, number * lattices + indices(lattices), 2 + len(root.scale))
+        points = _lattice_points(key, number * lattices + indices(lattices), 2 + normals)
         pick, depth = points[0], points[1]
         free = root.rows(normal_of(points[2:]))
         chosen = count_true(passed[:, None] <= pick[None], 0).astype(jnp.int32)

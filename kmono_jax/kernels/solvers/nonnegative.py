@@ -1,4 +1,4 @@
-"""Non-negative least squares on a square basis, by Lawson and Hanson's active sets.
+"""Non-negative least squares on a finite set of generators, by Lawson and Hanson's active sets.
 
 Every step is one rank-one update of one matrix, whether a generator joins the face or leaves it, so a
 batch moves in lockstep and calls no LAPACK. No Gram matrix is formed: its condition would be the square.
@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool, Float, UInt
 
-from kmono_jax.kernels.methods.cone.lanes import SMALL, contract, places
+from kmono_jax.kernels.solvers.lanes import SMALL, contract, places
 from kmono_jax.kernels.xla import largest, stored, total
 
 # A generator's claim to move is at most 1 if it would improve the fit, and from 2 to 3 if it blocks the way.
@@ -22,14 +22,21 @@ _MOST_GAIN, _MOST_CONDITION = 2**-11, 2**13
 
 
 class Projection(NamedTuple):
-    """The nearest point of a cone. `face` marks the generators that it uses.
+    """The nearest point of a cone.
 
-    `leverage` is the diagonal of the orthogonal projector on their span.
+    Attributes:
+        weights: those of the generators.
+        face: the generators that the point uses.
+        residual: the target less the point.
+        projector: the orthogonal projector on the span of the face.
+        leverage: its diagonal, which is far cheaper.
+        converged: whether the conditions for optimality were seen to hold.
     """
 
-    weights: Float[Array, " n *lanes"]
-    face: Bool[Array, " n *lanes"]
+    weights: Float[Array, " m *lanes"]
+    face: Bool[Array, " m *lanes"]
     residual: Float[Array, " n *lanes"]
+    projector: Float[Array, "n n *lanes"]
     leverage: Float[Array, " n *lanes"]
     converged: Bool[Array, "*lanes"]
 
@@ -37,25 +44,29 @@ class Projection(NamedTuple):
 class _Search(NamedTuple):
     # Column j of `frame` is generator j less its projection on the face or, for a generator of the face,
     # the vector of the face's span that reads off its weight. `readings` are its products with the target.
-    frame: Float[Array, "n n *lanes"]
-    readings: Float[Array, " n *lanes"]
-    face: Bool[Array, " n *lanes"]
-    weights: Float[Array, " n *lanes"]
+    frame: Float[Array, "n m *lanes"]
+    readings: Float[Array, " m *lanes"]
+    face: Bool[Array, " m *lanes"]
+    weights: Float[Array, " m *lanes"]
     leverage: Float[Array, " n *lanes"]
     moving: Bool[Array, "*lanes"]
 
 
 def project(
-    generators: Float[Array, "n n *lanes"],
+    generators: Float[Array, "n m *lanes"],
     target: Float[Array, " n *lanes"],
-    free: Bool[Array, " n *lanes"],
-    start: Float[Array, " n *lanes"],
+    free: Bool[Array, " m *lanes"],
+    start: Float[Array, " m *lanes"],
+    *,
+    normals: bool = False,
 ) -> Projection:
     """Minimise |target - generators @ weights| with weights >= 0, except where `free`.
 
-    The search begins at the feasible weights `start`. Generators that are zero are padding.
+    The search begins at the feasible weights `start`. Generators that are zero are padding, and the others are
+    linearly independent, unless they are the `normals` of some inequalities. Normals may be redundant, and their
+    face spans every inequality that holds with equality, even one whose weight is 0.
     """
-    size, eps, tiny = len(target), float(jnp.finfo(target.dtype).eps), float(jnp.finfo(target.dtype).tiny)
+    count, eps, tiny = len(start), float(jnp.finfo(target.dtype).eps), float(jnp.finfo(target.dtype).tiny)
     norm, lengths = jnp.sqrt(total(target**2))[None], jnp.sqrt(contract(generators, generators))
     unit = 1 / jnp.maximum(lengths * norm**3, tiny)
 
@@ -64,19 +75,25 @@ def project(
 
     # Reading what the start leaves over, and not the whole target, makes each fit refine the one before.
     rest = residual_of(start)
-    # A gain is a squared length in the target's space; one below this is a tie, which stays out of the face.
+    # A gain is a squared length in the target's space, and one below this is a tie.
     tie = (eps**0.75 * jnp.sqrt(total(rest**2))[None] + max(2 * eps, 2**-39) * norm) ** 2
+    # The gap between the two thresholds keeps rounding from moving a generator in and out for ever.
+    joins_above, leaves_below = (-tie / 4, -tie) if normals else (tie, tie / 4)
 
     def step(search: _Search) -> _Search:
         frame, readings, face, weights, *_ = search
-        gain = readings * abs(readings) / stored(jnp.maximum(contract(frame, frame), tiny))
+        squares = stored(jnp.maximum(contract(frame, frame), tiny))
+        gain = readings * abs(readings) / squares
         reach = jnp.where(weights > jnp.maximum(readings, 0), weights / (weights - readings), 0)
-        blocking = jnp.where(~free & (gain < tie / 4), _BLOCKING + jnp.maximum(1 - reach, 0), 0)
+        blocking = jnp.where(~free & (gain < leaves_below), _BLOCKING + jnp.maximum(1 - reach, 0), 0)
+        joining = gain > joins_above
+        if normals:
+            joining &= _is_new(squares, lengths)
         # The gain alone favours a knot's neighbours, and knots would creep along a long support a cell at a time.
-        promise = jnp.where(gain > tie, jnp.clip(gain * readings * unit, tiny, 1), 0)
+        promise = jnp.where(joining, jnp.clip(gain * readings * unit, tiny, 1), 0)
         claims = stored(jnp.where(face, blocking, jnp.where(free | (weights > 0), _WAITING, promise)))
         best = largest(claims)
-        j = size - largest(jnp.where(claims == best[None], size - places(claims).astype(claims.dtype), 1))
+        j = count - largest(jnp.where(claims == best[None], count - places(claims).astype(claims.dtype), 1))
         # Once the start is rebuilt, the weights move towards the face's own fit until one of them blocks.
         built, remaining = best < _WAITING, jnp.maximum(best - _BLOCKING, 0)[None]
         weights = jnp.where(face & built[None], readings + remaining * (weights - readings), weights)
@@ -89,43 +106,55 @@ def project(
         return (steps + 1, step(search)) if generators.size <= 4 * SMALL else (steps + 2, step(step(search)))
 
     def goes_on(state: tuple[Array, _Search]) -> Array:
-        return jnp.any(state[1].moving) & (state[0] < 12 * size + 100)
+        return jnp.any(state[1].moving) & (state[0] < 12 * count + 100)
 
-    zero = jnp.zeros_like(rest)
-    first = _Search(generators, contract(generators, rest[:, None]), zero > 0, start, zero, zero[0] == 0)
+    readings = contract(generators, rest[:, None])
+    nowhere = jnp.zeros_like(readings) > 0
+    first = _Search(generators, readings, nowhere, start, jnp.zeros_like(rest), ~nowhere[0])
     _, found = jax.lax.while_loop(goes_on, turn, (jnp.int32(0), first))
 
     residual = residual_of(found.weights)
-    optimal = _is_optimal(found, generators, residual, lengths, free, 30 * eps**0.75 * norm)
-    return Projection(found.weights, found.face, residual, found.leverage, ~found.moving & optimal)
-
-
-def _is_optimal(
-    found: _Search,
-    generators: Float[Array, "n n *lanes"],
-    residual: Float[Array, " n *lanes"],
-    lengths: Float[Array, " n *lanes"],
-    free: Bool[Array, " n *lanes"],
-    tolerance: Float[Array, " 1 *lanes"],
-) -> Bool[Array, "*lanes"]:
-    """The optimality conditions, from the generators themselves: rounding in the frame cannot fake them."""
-    frame, face, limits = found.frame, found.face, jnp.finfo(residual.dtype)
     slopes = stored(contract(generators, residual[:, None]))
-    optimal = largest(jnp.where(face, abs(slopes), slopes) - tolerance * lengths) <= 0
-    if limits.bits == 64:
-        return optimal
-    # That tolerance is too coarse in float32 to tell neighbouring knots apart. So correct the fit once, by its
-    # true slopes, and ask whether a generator would then join or leave.
+    # These conditions come from the generators themselves, so rounding in the frame cannot fake them.
+    optimal = largest(jnp.where(found.face, abs(slopes), slopes) - 30 * eps**0.75 * norm * lengths) <= 0
+    if target.dtype != jnp.float64:
+        optimal &= _is_resolved(found, generators, residual, slopes, lengths, free, normals)
+    used = jnp.where(found.face[None], generators, 0)
+    projector = jnp.einsum("ig...,jg...->ij...", used, found.frame, precision="highest")
+    return Projection(found.weights, found.face, residual, projector, found.leverage, ~found.moving & optimal)
+
+
+def _is_new(squares: Float[Array, " m *lanes"], lengths: Float[Array, " m *lanes"]) -> Bool[Array, " m *lanes"]:
+    """Whether more than rounding is left of each generator, once its projection on the face is taken away."""
+    return (squares > 16 * jnp.finfo(squares.dtype).eps * lengths**2) & (lengths > 0)
+
+
+def _is_resolved(
+    found: _Search,
+    generators: Float[Array, "n m *lanes"],
+    residual: Float[Array, " n *lanes"],
+    slopes: Float[Array, " m *lanes"],
+    lengths: Float[Array, " m *lanes"],
+    free: Bool[Array, " m *lanes"],
+    normals: bool,
+) -> Bool[Array, "*lanes"]:
+    """A further check in float32, whose tolerance on the slopes is too coarse to tell neighbouring knots apart.
+
+    It corrects the fit once, by its true slopes, and asks whether a generator would then join or leave.
+    """
+    frame, face = found.frame, found.face
     correction = stored(contract(frame, jnp.where(face, slopes, 0)[None], 1))
     weights = found.weights + contract(frame, correction[:, None])
     pull = jnp.where(face, -weights, contract(generators, (residual - correction)[:, None]))
-    spans = jnp.maximum(jnp.sqrt(contract(frame, frame)), limits.tiny)
-    settled = largest(jnp.where(free, 0, pull / spans)) <= _MOST_GAIN * (1 + jnp.sqrt(total(residual**2)))
-    return optimal & settled & (largest(jnp.where(face, spans * lengths, lengths / spans)) <= _MOST_CONDITION)
+    spans = jnp.maximum(jnp.sqrt(contract(frame, frame)), jnp.finfo(residual.dtype).tiny)
+    condition = jnp.where(face, spans * lengths, lengths / spans)
+    redundant = ~face & ~_is_new(spans**2, lengths) & normals
+    settled = largest(jnp.where(free | redundant, 0, pull / spans)) <= _MOST_GAIN * (1 + jnp.sqrt(total(residual**2)))
+    return settled & (largest(jnp.where(redundant, 0, condition)) <= _MOST_CONDITION)
 
 
 def _exchange(
-    search: _Search, generators: Float[Array, "n n *lanes"], j: UInt[Array, "*lanes"], leaving: Bool[Array, "*lanes"]
+    search: _Search, generators: Float[Array, "n m *lanes"], j: UInt[Array, "*lanes"], leaving: Bool[Array, "*lanes"]
 ) -> _Search:
     """Where the search is moving, take generator j into the face or out of it (Greville's update)."""
     frame, readings, face, weights, leverage, moving = search

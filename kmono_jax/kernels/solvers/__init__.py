@@ -1,0 +1,1 @@
+"""Solvers that more than one kernel uses."""
