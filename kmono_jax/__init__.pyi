@@ -4,11 +4,13 @@ from . import reference as reference
 from .data import EXAMPLES as EXAMPLES
 from .data import Abundances as Abundances
 from .data import AmbiguousDataError as AmbiguousDataError
+from .data import Histogram as Histogram
 from .data import Samples as Samples
 from .data import SampleWarning as SampleWarning
 from .data import as_samples as as_samples
 from .data import example as example
 from .data import example_names as example_names
+from .data import histogram as histogram
 from .data import read_abundances as read_abundances
 from .data.warnings import KMonoWarning as KMonoWarning
 from .inference.degree import DegreeResult as DegreeResult

@@ -3,6 +3,8 @@ from .examples import EXAMPLES as EXAMPLES
 from .examples import Example as Example
 from .examples import example as example
 from .examples import example_names as example_names
+from .histograms.histogram import Histogram as Histogram
+from .histograms.observations import histogram as histogram
 from .objects import as_samples as as_samples
 from .reading import read_abundances as read_abundances
 from .reading.options import LAYOUTS as LAYOUTS

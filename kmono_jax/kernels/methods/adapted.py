@@ -63,5 +63,10 @@ def reads_contrasts(method: Any) -> bool:
     return isinstance(method, ShapeMethod) and kind.test is ShapeMethod.test and kind.stages is ShapeMethod.stages
 
 
+def is_built_in(method: ShapeMethod) -> bool:
+    """Whether it is one of the package's own, with no code of a user's in it."""
+    return type(method).__module__.startswith("kmono_jax.") and not isinstance(method, AdaptedMethod)
+
+
 def _on_contrasts(decide: Decision, key: Array, contrasts: Contrasts, alpha: Array) -> Array:
     return decide(key, contrasts.sample.counts, Hypothesis.behind(contrasts, alpha))

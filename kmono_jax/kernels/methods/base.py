@@ -94,7 +94,6 @@ class ShapeMethod(ABC):
         """No p-value is smaller. A method that counts hits among its draws cannot reach 0."""
         return 0.0
 
-    @property
     def gaussian_limit(self) -> "ShapeMethod | None":
         """P1 or P2, if the method tends to one of them on large samples."""
         return None

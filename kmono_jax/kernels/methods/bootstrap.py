@@ -92,7 +92,6 @@ class P1Boot(_BootstrapTest):
     def name(self) -> str:
         return "p1boot"
 
-    @property
     def gaussian_limit(self) -> ShapeMethod:
         return P1()
 
@@ -147,7 +146,6 @@ class P2Boot(_BootstrapTest):
     def name(self) -> str:
         return "p2boot"
 
-    @property
     def gaussian_limit(self) -> ShapeMethod:
         return P2()
 

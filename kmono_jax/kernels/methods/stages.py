@@ -64,11 +64,11 @@ class Stage(_StageFields):
         work: int = 1,
         columnwise: bool = False,
         held: Held | None = None,
-        share: float = 1.0,
+        share: float = 1,
         shared: bool = False,
     ) -> "Stage":
         stage = super().__new__(cls, decide, work, columnwise)
-        stage.held, stage.share, stage.shared = held, share, shared
+        stage.held, stage.share, stage.shared = held, float(share), shared
         return stage
 
     def calling(self, decide: Decision) -> "Stage":

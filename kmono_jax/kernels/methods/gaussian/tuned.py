@@ -39,7 +39,6 @@ class GaussianTest(LeastRowTest):
     Monte Carlo error is at most that of `draws` plain draws.
     """
 
-    @property
     def gaussian_limit(self) -> "GaussianTest":
         return self
 

@@ -1,0 +1,1 @@
+"""Raw values as cell totals, with the covariance that their clusters, weights and strata give."""
