@@ -1,6 +1,7 @@
 """Lazy exports, and the module paths of earlier releases, which programs and pickles may name."""
 
 import sys
+import time
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.machinery import ModuleSpec
@@ -9,6 +10,10 @@ from types import ModuleType
 from typing import Any
 
 import lazy_loader
+
+from kmono_jax._interrupts import uninterrupted
+
+IMPORTED_AT = time.time()  # a source file that has changed since may differ from the code that is running
 
 _EXECUTION = "runtime.batches runtime.padding runtime.precision runtime.programs runtime.seeds"
 # Each old path, and the modules that hold its names now.
@@ -122,7 +127,8 @@ def exports(package: str, file: str, hidden: Sequence[str] = ()) -> tuple[Any, A
 
     def attribute(name: str) -> Any:
         is_module = name not in names and name.isidentifier() and find_spec(f"{package}.{name}")
-        return import_module(f"{package}.{name}") if is_module else listed(name)
+        with uninterrupted():
+            return import_module(f"{package}.{name}") if is_module else listed(name)
 
     return attribute, directory, [name for name in names if name not in hidden]
 
