@@ -19,6 +19,7 @@ from .inference.fit import FitResult as FitResult
 from .inference.fit import fit_monotone as fit_monotone
 from .inference.monotonicity import TestResult as TestResult
 from .inference.monotonicity import monotonicity_test as monotonicity_test
+from .inference.monotonicity import shape_test as shape_test
 from .inference.resampling import resample as resample
 from .inference.resampling import sample_counts as sample_counts
 from .inference.richness import estimate_richness as estimate_richness

@@ -1,10 +1,13 @@
 """What the results of tests, degrees and fits share. A field is a NumPy scalar for one data set."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from kmono_jax.inference.datasets import Datasets
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -12,13 +15,44 @@ if TYPE_CHECKING:
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
+Names = tuple[Hashable, ...] | None
 
 
-def frame_of(batch: tuple[int, ...], **columns: Any) -> "pd.DataFrame":
-    """Columns that broadcast to (*batch, rows), flattened. `data_set` numbers those of a batch."""
+class Sampling(NamedTuple):
+    """What a sampling design did to each data set. The fields are those of `Histogram`."""
+
+    clusters: Floats
+    effective_clusters: Floats
+    effective_size: Floats
+    design_effect: Floats
+
+    def __str__(self) -> str:
+        if np.ndim(self.clusters):
+            return repr(self)
+        parts = [f"effective sample size {self.effective_size:,.0f}"]
+        if np.isfinite(self.clusters):
+            parts.insert(0, f"{self.clusters:,.0f} clusters ({self.effective_clusters:,.0f} effective)")
+        if np.isfinite(self.design_effect):
+            parts.append(f"design effect {self.design_effect:.2f}")
+        return ", ".join(parts)
+
+
+def sampling_of(data: Datasets) -> Sampling | None:
+    """None where all observations are independent."""
+    if data.independent:
+        return None
+    plain = Sampling._make([data.totals, data.totals, data.totals, 1])
+    return Sampling._make(data.of_histograms(name, value)[()] for name, value in plain._asdict().items())
+
+
+def frame_of(batch: tuple[int, ...], names: Names = None, **columns: Any) -> "pd.DataFrame":
+    """Columns that broadcast to (*batch, rows), flattened. `data_set` numbers those of a batch; `sample` names them."""
     import pandas as pd
 
-    columns = ({"data_set": np.arange(math.prod(batch)).reshape(*batch, 1)} if batch else {}) | columns
+    labels = {"data_set": np.arange(math.prod(batch)).reshape(*batch, 1)} if batch else {}
+    if names is not None:
+        labels = {"sample": np.fromiter(names, object, len(names))[:, None]} | labels
+    columns = labels | columns
     return pd.DataFrame(dict(zip(columns, map(np.ravel, np.broadcast_arrays(*columns.values())), strict=True)))
 
 

@@ -8,13 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from kmono_jax.data.checks import MAX_DENSE_CELLS
 from kmono_jax.data.warnings import KMonoWarning as KMonoWarning  # its place in release 5a95f2a
 from kmono_jax.data.warnings import warn
+from kmono_jax.inference.frames import IF_RAW, looks_raw
+from kmono_jax.inference.frames import by_index as by_index
 
 MAX_ORDER = 30
 MAX_TOTAL = 2**53
-_IF_RAW = "If it holds one observation in each place, pass tabulate(observations), which counts the 0s, 1s and so on."
+_NOT_WHOLE = (
+    "counts must be whole numbers. Sums of weights are not counts, and rounding them would give false rejections; "
+    "pass histogram(values, weights=...), Histogram.from_clusters or Histogram.from_covariance (--weights)"
+)
 
 
 def check_integer(value: Any, name: str, *, least: int = 1, most: int | None = None) -> int:
@@ -66,53 +70,6 @@ def check_keywords(given: Iterable[str], known: Sequence[str], fault: str, error
             )
 
 
-def by_index(values: Any, name: str, *, first: int | None = None) -> Any:
-    """A Series indexed by values, as from `value_counts`, as one cell for each value from the least, or `first`.
-
-    The columns of a data frame, as from `crosstab`, are read likewise. Anything else is returned as it is.
-    """
-    if isinstance(values, list | tuple) and values and hasattr(values[0], "iloc"):
-        return [by_index(one, name, first=first) for one in values]
-    if not hasattr(values, "iloc") or not values.size:
-        return values
-    if values.ndim == 2 and values.shape[1] == 1 < len(values):
-        warn(f"{name} has one column, so each of its rows is a data set of one cell. {_IF_RAW}")
-    index, array, title = values.axes[-1], check_finite(values, name), getattr(values, "name", None)
-    if index.dtype.name == "interval" or getattr(index.dtype, "ordered", False):
-        values = values.sort_index(axis=values.ndim - 1)
-    try:
-        places = np.asarray(index.tolist(), np.float64).reshape(len(index))
-    except (TypeError, ValueError):
-        if title == "count" and index.dtype.name not in ("interval", "category"):
-            warn(f"The index of {name} holds no numbers, so its cells are taken in the order given.")
-        return values
-    from kmono_jax.data.reading.roles.words import means  # loads the readers, which an array does not need
-
-    column = isinstance(title, str) and not means(title, "count", "counted", "classes", "aside")
-    indexed = index.name is not None and not means(str(index.name), "identifier", "key", "class", "sample")
-    if values.ndim == 1 and not indexed and (column or (title != "count" and _looks_raw(array))):
-        warn(f"{name} is a column of a table, and its rows are read as cells. {_IF_RAW}")
-        return values
-    bad = ~(places >= 0) | (places != np.floor(places)) | (places >= MAX_DENSE_CELLS) | index.duplicated()
-    cure = f"values must be different whole numbers from 0 to {MAX_DENSE_CELLS - 1:,}; .to_numpy() ignores the index"
-    _refuse(bad, places, f"{name}.index", cure)
-    first = int(places.min()) if first is None else first
-    cells = np.zeros((*array.shape[:-1], int(places.max()) - first + 1))
-    cells[..., places.astype(int) - first] = array
-    if first or (index.names[0] is None and cells.shape != array.shape):
-        warn(f"{name} is read by its index: cell 0 is the value {first}, and a value that it lacks has no observation.")
-    return cells
-
-
-def _looks_raw(array: NDArray[np.float64]) -> bool:
-    """Observations are many, small and alike from first to last, where counts thin out."""
-    if array.size < 20 or array.size != max(array.shape):
-        return False
-    head, tail = np.array_split(array.ravel(), 2)
-    small = np.median(array) <= 10 and not (array % 1).any() and 1 < len(np.unique(array)) <= array.size / 2
-    return bool(small and 2 * np.minimum(tail, 10).mean() > np.minimum(head, 10).mean())
-
-
 def check_finite(values: ArrayLike, name: str) -> NDArray[np.float64]:
     """A float64 array with at least one cell on its last axis, and no NaN or infinity."""
     try:
@@ -131,8 +88,8 @@ def check_non_negative(values: ArrayLike, name: str) -> NDArray[np.float64]:
     """As `check_finite`, with no negative cell and no data set that is all zero."""
     array = check_finite(by_index(values, name), name)
     _refuse(array < 0, array, name, "values cannot be negative")
-    if name == "counts" and not hasattr(values, "iloc") and _looks_raw(array):
-        warn(f"counts has many small numbers and no trend. {_IF_RAW}")
+    if name == "counts" and not hasattr(values, "iloc") and looks_raw(array):
+        warn(f"counts has many small numbers and no trend. {IF_RAW}")
     totals = array.sum(axis=-1)
     _refuse(totals == 0, totals, f"the total of {name}", "an empty data set says nothing, so leave it out")
     return array
@@ -154,9 +111,10 @@ def check_counts(counts: ArrayLike, name: str = "counts") -> NDArray[np.float64]
         fractional & scaled[..., None],
         array,
         name,
-        "these look like frequencies or percentages, which have lost the sample size, so pass the counts",
+        "these look like frequencies or percentages, which have lost the sample size, so pass the counts, or "
+        "Histogram.from_covariance(shares, covariance)",
     )
-    _refuse(fractional, array, name, "counts must be whole numbers")
+    _refuse(fractional, array, name, _NOT_WHOLE)
     _refuse(totals >= MAX_TOTAL, totals, f"the total of {name}", "totals are exact only below 2^53")
     return array
 

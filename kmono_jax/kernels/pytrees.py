@@ -5,6 +5,8 @@ from typing import Any
 
 import jax
 
+# An array: JAX's in a kernel, or NumPy's on its way into a compiled program.
+Leaf = Any
 # The metadata of a field that is part of a compiled program, where the others are its arguments.
 STATIC = {"static": True}
 

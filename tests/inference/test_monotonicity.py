@@ -158,8 +158,8 @@ def test_only_small_samples_are_warned_of():
     [
         ([5, -3], {}, r"counts\[1\] is -3"),
         ([5, 2.5], {}, r"counts\[1\] is 2.5.*whole"),
-        ([[5, 2], [np.nan, 1]], {}, r"counts\[1, 0\] is nan"),
-        ([[5, 2], [3, 1, -1]], {}, r"counts\[1\]\[2\] is -1"),
+        ([[5, np.nan], [np.nan, 1]], {}, r"counts\[0, 1\] is nan"),
+        ([[3, 1, -1], [0, 0]], {}, r"counts\[0\]\[2\] is -1"),
         ([], {}, "empty"),
         ([0, 0], {}, "total of counts is 0"),
         (7, {}, "single number 7"),

@@ -15,6 +15,7 @@ from kmono_jax.inference.validation import check_counts
 COUNTS = [20, 50, 0, 90, 140, 200]
 RAW = pd.Series(np.random.default_rng(0).permutation(np.repeat(np.arange(6), COUNTS)), name="claims")
 TAKE_COUNTS = {
+    "shape_test": lambda counts: km.shape_test(counts, 2, method="p1").statistic,
     "monotonicity_test": lambda counts: km.monotonicity_test(counts, 1).statistic,
     "estimate_degree": lambda counts: km.estimate_degree(counts, method="p1").pvalues,
     "standardized_differences": lambda counts: standardized_differences(counts, 1)[0],

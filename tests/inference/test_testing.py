@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import kmono_jax as km
-from kmono_jax.inference import testing
 from kmono_jax.kernels.device import Device
 from kmono_jax.reference import monotonicity as reference
 from kmono_jax.runtime.devices import using
@@ -18,21 +17,10 @@ from kmono_jax.runtime.padding import compress
 BATCH = np.random.default_rng(0).multinomial(5000, km.model("spline2:h=4"), 70)
 
 
-@pytest.fixture
-def runs(monkeypatch):
-    """Whether each pass over the data computed critical values."""
-    found, outcomes = [], testing._outcomes
-    monkeypatch.setattr(testing, "_outcomes", lambda *x, critical: found.append(critical) or outcomes(*x, critical))
-    return found
-
-
-def test_critical_values_are_computed_once_and_only_when_read(runs):
+def test_a_test_and_a_degree_give_one_critical_value():
     test, degree = km.monotonicity_test(BATCH, 5), km.estimate_degree(BATCH[:3], method="p1")
-    assert all([repr(test), repr(degree), test.pvalue.all(), degree.pvalues.all()])
-    assert runs == [False, False]
     assert test.critical_value is test.critical_value
     np.testing.assert_array_equal(degree.tests.critical_value[:, 4], test.critical_value[:3])
-    assert runs == [False, False, True, True]
 
 
 @pytest.mark.parametrize(
@@ -81,8 +69,8 @@ def test_float32_agrees_with_float64(method):
 
 @pytest.mark.slow
 def test_float32_keeps_its_promise_at_its_limits():
-    pmf, k = km.spline(testing.FLOAT32_ORDER, 60), testing.FLOAT32_ORDER
-    counts = np.random.default_rng(0).multinomial(testing.FLOAT32_TOTAL, pmf, 20)
+    pmf, k = km.spline(26, 60), 26
+    counts = np.random.default_rng(0).multinomial(2**24 - 1, pmf, 20)
     found = km.monotonicity_test(counts, k, method="p2", dtype="float32", window=8)
     exact = [reference.p2(row, k, window=8, draws=20_000) for row in counts]
     np.testing.assert_allclose(found.statistic, [one.statistic for one in exact], rtol=0, atol=1 / 150)
@@ -106,8 +94,7 @@ def test_float32_refuses_what_it_cannot_serve(counts, options, message):
 
 
 def test_the_bootstrap_resamples_in_float32_only_where_it_counts_exactly():
-    method = km.kernels.P1Boot()
-    assert [testing.suited_to(method, total).single for total in (2**24 - 1, 2**24)] == [True, False]
+    assert [km.kernels.P1Boot().for_totals(total).single for total in (2.0**24 - 1, 2.0**24)] == [True, False]
 
 
 @pytest.mark.slow

@@ -132,22 +132,11 @@ class Histogram:
         title = f"{cells} cells{span}" + (", truncated" if self.truncated else "")
         if batch:
             return f"{np.prod(batch):,} histograms of {title}"
-        return f"Histogram of {title}: {self.sampling}"
-
-    @property
-    def sampling(self) -> str:
-        """How one histogram was sampled, in a line for people."""
-        parts = [] if np.isnan(self.size) else [f"{self.size:,.0f} observations"]
-        if self.design is None:
-            return parts[0]
-        if np.isfinite(self.clusters):
-            parts.append(f"{self.clusters:,.0f} clusters ({self.effective_clusters:,.0f} effective)")
-        if self.design.strata is not None:
-            parts.append(f"{self.design.strata.max() + 1:,} strata")
-        parts.append(f"effective sample size {self.effective_size:,.0f}")
-        if not np.isnan(self.size):
-            parts.append(f"design effect {self.design_effect:.2f}")
-        return ", ".join(parts)
+        facts = [] if np.isnan(self.size) else [f"{self.size:,.0f} observations"]
+        if self.design is not None:
+            facts += [f"{self.clusters:,.0f} clusters"] if np.isfinite(self.clusters) else []
+            facts.append(f"effective sample size {self.effective_size:,.0f}")
+        return f"Histogram of {title}: {', '.join(facts)}"
 
 
 def check_design_cells(cells: int) -> None:

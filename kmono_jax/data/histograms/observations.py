@@ -138,8 +138,8 @@ def _units(columns: dict[str, Any], size: int) -> tuple[Codes, Codes | None]:
     if (lonely := np.flatnonzero(np.bincount(strata) == 1)).size:
         others = f", as have {len(lonely) - 1:,} more" if len(lonely) > 1 else ""
         raise ValueError(
-            f"Stratum '{labels[lonely[0]]}' has only one cluster{others}, so its variance cannot be estimated. Merge it "
-            "with a similar stratum, or leave strata out, which errs towards larger variances."
+            f"Stratum '{labels[lonely[0]]}' has only one cluster{others}, so its variance cannot be estimated. Merge "
+            "it with a similar stratum, or leave strata out, which errs towards larger variances."
         )
     return cluster, strata
 

@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Bool, Float, Int
 
 from kmono_jax.kernels.operators import last_cell, lumped_cell
-from kmono_jax.kernels.pytrees import Pytree
+from kmono_jax.kernels.pytrees import Leaf, Pytree
 from kmono_jax.kernels.status import usable
 
 
@@ -26,9 +26,9 @@ class AbstractSample(Pytree, ABC):
         independent: whether the counts are those of independent, unweighted observations, and so multinomial.
     """
 
-    counts: Float[Array, "..."]
-    end: Int[Array, "..."]
-    truncated: Bool[Array, "..."]
+    counts: Leaf
+    end: Leaf
+    truncated: Leaf
     independent: ClassVar[bool] = False
 
     @abstractmethod

@@ -8,6 +8,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Bool, Float
 
 from kmono_jax.kernels.operators import as_float, one_data_set
+from kmono_jax.kernels.pytrees import Leaf
 from kmono_jax.kernels.samples.base import AbstractSample, end_of
 
 
@@ -25,9 +26,9 @@ class Clustered(AbstractSample):
     [[4.0, -4.0], [-4.0, 4.0]]
     """
 
-    matrix: Float[Array, "..."]
-    freedom: Float[Array, "..."]
-    correction: Float[Array, "..."]
+    matrix: Leaf
+    freedom: Leaf
+    correction: Leaf
 
     @classmethod
     def from_clusters(

@@ -1,0 +1,89 @@
+"""A user's shape, checked, and as a compiled program takes it."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kmono_jax.data.histograms.bins import are_equal
+from kmono_jax.data.histograms.histogram import Histogram
+from kmono_jax.inference.validation import check_order, check_window
+from kmono_jax.kernels.shapes.base import Shape
+from kmono_jax.kernels.shapes.k_monotone import KMonotone
+from kmono_jax.kernels.shapes.linear import Linear
+from kmono_jax.runtime.padding import bucket
+from kmono_jax.runtime.precision import float64
+
+# The rows are a dense matrix.
+MAX_BOUNDED_CELLS = 1024
+
+
+def check_shape(shape: Any, window: Any = None) -> Shape:
+    """A shape, for which a whole number k stands for `KMonotone(k)`. Only that shape takes a window."""
+    if isinstance(shape, type) and issubclass(shape, Shape):
+        raise ValueError(f"shape is the class {shape.__name__}; call it, as in shapes.{shape.__name__}().")
+    if isinstance(shape, KMonotone):
+        return KMonotone(check_order(shape.k), check_window(shape.window if window is None else window))
+    if isinstance(shape, Shape):
+        if window is not None:
+            raise ValueError(f"Only a k-monotone shape has a window; for {shape!r}, pass just the cells to be tested.")
+        return shape
+    if isinstance(shape, str) or np.ndim(shape):
+        raise ValueError(
+            f"shape must be one of kmono_jax.shapes, such as shapes.Concave(), or an order k; got {shape!r}."
+        )
+    return KMonotone(check_order(shape), check_window(window))
+
+
+def rows_of(shape: Shape, cells: int, histogram: Histogram | None = None, lumped: bool = False) -> NDArray[np.float64]:
+    """The matrix whose rows are not negative at counts of the shape. A row that is not tested is all zeros.
+
+    Args:
+        shape: one that has rows.
+        cells: the number of cells given.
+        histogram: the data, if they have bins.
+        lumped: the last cell means "this value or more", so no row reads it, unless the shape names its cells.
+    """
+    if cells > MAX_BOUNDED_CELLS:
+        raise ValueError(
+            f"{shape!r} takes at most {MAX_BOUNDED_CELLS:,} cells, and there are {cells:,}; use wider bins."
+        )
+    if histogram is not None:
+        check_bins(shape, histogram)
+        shape = shape.binned(histogram.edges, histogram.share)
+    with float64():
+        matrix, offset = (np.asarray(part, np.float64) for part in shape.inequalities(cells))
+        own_cells = shape.cells is not None
+    if not (np.isfinite(matrix).all() and np.isfinite(offset).all()):
+        raise ValueError(f"The rows of {type(shape).__name__} hold NaN or infinity; check its arguments.")
+    rows = matrix - offset[:, None]
+    if (impossible := np.flatnonzero(rows.max(axis=1) < 0)).size:
+        row = impossible[0]
+        raise ValueError(
+            f"No pmf meets row {row} of the shape, which asks for {offset[row]:g} and can reach {matrix[row].max():g}. "
+            "The rows apply to the shares of the cells, which sum to 1, and not to the counts."
+        )
+    if lumped and not own_cells:
+        rows[matrix[:, -1] != 0] = 0
+    return rows
+
+
+def padded_rows(
+    shape: Shape, cells: int, width: int, histogram: Histogram | None = None, lumped: bool = False
+) -> Shape:
+    """`rows_of`, as a `Linear` on `width` cells. One compiled program then serves every shape of about its size."""
+    rows = rows_of(shape, cells, histogram, lumped)
+    return Linear(np.pad(rows, [(0, bucket(len(rows)) - len(rows)), (0, width - cells)]), np.float64(0))
+
+
+def check_bins(shape: Shape, histogram: Histogram) -> None:
+    """A wide bin holds more than its narrow neighbour whatever the density, so a shape of the shares would mislead."""
+    if histogram.edges is None or are_equal(histogram.edges):
+        return
+    with float64():
+        own_cells = shape.cells is not None
+    if not own_cells:
+        raise ValueError(
+            f"{shape!r} compares neighbouring bins, so they must have one width. For uneven bins, write the rows on "
+            "each bin's share over its width, as shapes.Linear."
+        )
