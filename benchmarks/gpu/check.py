@@ -1,7 +1,7 @@
 """Compile the product's programs for an 80 GB and a 16 GB card, and count their waits: `make gpu-check`.
 
-It fails if a program does not compile, passes its memory budget or has float64 in float32, or if a target is missed.
-Nothing runs on a GPU.
+It fails if a program does not compile, passes its memory budget, has float64 in float32, has a TF32 product or decides
+on an inexact quotient, or if a target is missed. Nothing runs on a GPU.
 """
 
 import argparse
@@ -10,18 +10,45 @@ import multiprocessing
 import os
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-
-import jax
+from typing import NamedTuple
 
 from benchmarks.gpu.cards import LARGE, SMALL, Card
 from benchmarks.gpu.case import Case, Support, all_cases, supports
-from benchmarks.gpu.programs import Program, intercept, programs_of, waits_of
-from benchmarks.gpu.waits import run_counting
+from benchmarks.gpu.programs import Program, faults_of, programs_of, waits_of
+from benchmarks.gpu.self_checks import blind_spots
 from benchmarks.harness import print_table
 from kmono_jax.runtime.padding import bucket
+
+MEMORY = ["at once, 80 GB, 16 cells", "at once, 16 GB, 1,000 cells", "most GB of 80", "most GB of 16"]
+WAITS = ["fusions", "open loops", "waits a million", "counted on"]
+QUICK = ["dtype", "programs", "fusions"]
+
+
+class Report(NamedTuple):
+    name: str
+    cells: dict[str, str]
+    faults: list[str]
+
+
+def compiled_for(name: str, card: Card, support: Support, dtype: str) -> tuple[list[Program], list[str]]:
+    """A call's programs in one setting, and their faults."""
+    case = all_cases()[name]
+    programs = programs_of(partial(case.run, support, case.compiled_on(support), dtype=dtype), card)
+    faults = faults_of(programs, card, dtype)
+    if support.name == supports()[0].name and at_once(programs) < case.least_at_once:
+        faults.append(f"only {at_once(programs):,} data sets run at once")
+    return programs, [f"{name}; {card.name}; {support.name}; {dtype}: {fault}" for fault in faults]
+
+
+def in_one_setting(name: str) -> Report:
+    """The smaller card, the short support and the narrowest dtype."""
+    dtype = min(all_cases()[name].dtypes)
+    programs, faults = compiled_for(name, SMALL, supports()[0], dtype)
+    cells = [dtype, f"{len(programs)}", f"{sum(program.fusions for program in programs)}"]
+    return Report(name, dict(zip(QUICK, cells, strict=True)), faults)
 
 
 def settings_of(case: Case, short: Support, long: Support) -> Iterator[tuple[Card, Support, str]]:
@@ -31,27 +58,14 @@ def settings_of(case: Case, short: Support, long: Support) -> Iterator[tuple[Car
             yield card, support, dtype
 
 
-def check(name: str) -> tuple[list[str], list[str]]:
-    """A case's row of the table, and its faults."""
-    try:
-        return _check(name)
-    except Exception:
-        print(trace := traceback.format_exc(), file=sys.stderr)
-        return [name, "failed"], [f"{name}: {trace.splitlines()[-1]}"]
-
-
-def _check(name: str) -> tuple[list[str], list[str]]:
+def in_every_setting(name: str) -> Report:
     case, (short, long), faults = all_cases()[name], supports(), []
     found: dict[tuple[Card, str, str], list[Program]] = {}
     for card, support, dtype in settings_of(case, short, long):
-        where = f"{name}; {card.name}; {support.name}; {dtype}"
-        programs = programs_of(partial(case.run, support, case.compiled_on(support), dtype=dtype), card)
-        found[card, support.name, dtype] = programs
-        faults += [f"{where}: {fault}" for fault in faults_of(programs, card, dtype)]
-        if support is short and at_once(programs) < case.least_at_once:
-            faults.append(f"{where}: only {at_once(programs):,} data sets run at once")
+        found[card, support.name, dtype], more = compiled_for(name, card, support, dtype)
+        faults += more
 
-    def largest_share(card: Card) -> str:
+    def most_memory(card: Card) -> str:
         memory = max(x.memory for (where, *_), programs in found.items() if where == card for x in programs)
         return f"{memory / 1e9:.1f} ({memory / card.device().budget:.0%})"
 
@@ -59,28 +73,21 @@ def _check(name: str) -> tuple[list[str], list[str]]:
     a_million, counted_on = waits_a_million(case, short, at_once(usual))
     if a_million > case.most_waits:
         faults.append(f"{name}: {a_million:,.0f} waits for each million data sets")
-    row = [name, f"{at_once(usual):,}", f"{at_once(found[SMALL, long.name, 'float64']):,}"]
-    row += [f"{sum(x.fusions for x in usual)}", f"{sum(x.open_ended for x in usual)}"]
-    return [
-        *row,
-        largest_share(LARGE),
-        largest_share(SMALL),
+    cells = [
+        f"{at_once(usual):,}",
+        f"{at_once(found[SMALL, long.name, 'float64']):,}",
+        most_memory(LARGE),
+        most_memory(SMALL),
+        f"{sum(program.fusions for program in usual)}",
+        f"{sum(program.open_ended for program in usual)}",
         f"{a_million:,.0f}" if a_million >= 1 else "under 1",
         f"{counted_on:,}",
-    ], faults
-
-
-def faults_of(programs: list[Program], card: Card, dtype: str) -> list[str]:
-    budget = card.device().budget
-    return [
-        *(["no program was compiled"] if not programs else []),
-        *(f"{x.name} holds {x.memory:,} bytes, of a budget of {budget:,}" for x in programs if x.memory > budget),
-        *(f"{x.name} has float64" for x in programs if x.has_float64 and dtype == "float32"),
     ]
+    return Report(name, dict(zip(MEMORY + WAITS, cells, strict=True)), faults)
 
 
 def at_once(programs: list[Program]) -> int:
-    return max(program.at_once for program in programs)
+    return max((program.at_once for program in programs), default=0)
 
 
 def waits_a_million(case: Case, support: Support, full: int) -> tuple[float, int]:
@@ -91,33 +98,33 @@ def waits_a_million(case: Case, support: Support, full: int) -> tuple[float, int
     return waits * 1e6 / full, full // scale
 
 
-def check_the_counter() -> None:
-    def collatz(state: jax.Array) -> jax.Array:
-        return jax.lax.cond(state % 2 == 0, lambda: state // 2, lambda: 3 * state + 1)
-
-    def twice() -> jax.Array:
-        return jax.lax.map(partial(jax.lax.while_loop, lambda state: state > 1, collatz), jax.numpy.array([6, 16]))
-
-    # 6 takes 8 steps to reach 1, and 16 takes 4. Each step has a conditional, and each loop one more test than steps.
-    if (waits := run_counting(twice)[1]) != 2 * (8 + 4) + 2:
-        sys.exit(f"The counter of waits gives {waits} for a program with 26.")
+def reported(check: Callable[[str], Report], name: str) -> Report:
+    """A call that raises is a fault, and does not stop the others."""
+    try:
+        return check(name)
+    except Exception:
+        print(trace := traceback.format_exc(), file=sys.stderr)
+        return Report(name, {}, [f"{name}: {trace.splitlines()[-1]}"])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("words", nargs="*", help="check only the cases whose names hold one of these")
+    parser.add_argument("--quick", action="store_true", help="compile each call in one setting, and count no waits")
     parser.add_argument("--processes", type=int, default=min(os.cpu_count() or 1, 4))
     options = parser.parse_args()
-    os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
     names = [name for name in all_cases() if any(word in name for word in options.words or [""])]
-    check_the_counter()
-    header = ["call", "at once, 80 GB, 16 cells", "at once, 16 GB, 1,000 cells", "fusions", "open loops"]
-    header += ["most GB of 80 (of budget)", "most GB of 16 (of budget)", "waits a million", "counted on"]
-    faults: list[str] = []
-    context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(options.processes, context, intercept) as pool:
-        print_table(header, (faults.extend(more) or row for row, more in pool.map(check, names)))
-    sys.exit("\n".join(faults) or 0)
+    if not names:
+        sys.exit(f"No case has such a name. The cases are: {'; '.join(all_cases())}.")
+    if unseen := list(blind_spots()):
+        sys.exit("\n".join(unseen))
+    check, tables = (in_one_setting, [QUICK]) if options.quick else (in_every_setting, [MEMORY, WAITS])
+    with ProcessPoolExecutor(options.processes, multiprocessing.get_context("spawn")) as pool:
+        reports = list(pool.map(partial(reported, check), names))
+    for columns in tables:
+        rows = ([report.name, *(report.cells.get(column, "failed") for column in columns)] for report in reports)
+        print_table(["call", *columns], rows)
+    sys.exit("\n".join(fault for report in reports for fault in report.faults) or 0)
 
 
 if __name__ == "__main__":
