@@ -1,4 +1,4 @@
-"""What stands beside each speed. Every function takes our run, the release's and the peer's."""
+"""What stands beside each speed. Each function compares our run with a peer's, or with the release's."""
 
 from typing import Any, NamedTuple
 
@@ -14,44 +14,41 @@ class Run(NamedTuple):
     megabytes: float
 
 
-def rates(ours: Run, release: Run, peer: Run) -> str:
-    def largest_z(other: Run) -> float:
-        mine, theirs = np.array(ours.result), np.array(other.result)
-        runs, other_runs = ours.count // len(mine), other.count // len(mine)
-        pooled = (mine * runs + theirs * other_runs) / (runs + other_runs)
-        variance = pooled * (1 - pooled) * (1 / runs + 1 / other_runs)
-        return float(np.max(abs(mine - theirs) / np.sqrt(variance + min(runs, other_runs) ** -2.0)))
-
-    return f"{np.size(ours.result)} rates: largest z {largest_z(release):.1f}, {largest_z(peer):.1f}"
+def rates(ours: Run, peer: Run) -> str:
+    mine, theirs = np.array(ours.result), np.array(peer.result)
+    runs, peer_runs = ours.count // len(mine), peer.count // len(mine)
+    pooled = (mine * runs + theirs * peer_runs) / (runs + peer_runs)
+    variance = pooled * (1 - pooled) * (1 / runs + 1 / peer_runs)
+    largest_z = np.max(abs(mine - theirs) / np.sqrt(variance + min(runs, peer_runs) ** -2.0))
+    return f"{mine.size} rates, largest z {largest_z:.1f}"
 
 
-def pvalues(ours: Run, release: Run, peer: Run) -> str:
+def pvalues(ours: Run, peer: Run) -> str:
     """The error is measured, as the spread between two seeds."""
-    mine, theirs = (np.sqrt(np.mean(np.subtract(*run.result) ** 2) / 2) for run in (ours, release))
+    error = np.sqrt(np.mean(np.subtract(*ours.result) ** 2) / 2)
     settings, each = peer.result.shape
     gap = abs(ours.result[0].reshape(settings, -1)[:, :each] - peer.result).max()
-    return f"rms error {mine:.4f} (release {theirs:.4f}); at most {gap:.3f} from the peer"
+    return f"rms error {error:.4f}; at most {gap:.3f} from the peer"
 
 
-def statistics(ours: Run, release: Run, peer: Run) -> str:
-    return f"statistic within {np.max(abs(ours.result / release.result - 1)):.0e}"
-
-
-def fits(ours: Run, release: Run, peer: Run) -> str:
+def fits(ours: Run, peer: Run) -> str:
     """The median against SciPy, whose basis stops short of some knots."""
     (pmf, converged), cells = ours.result, min(ours.result[0].shape[1], peer.result.shape[1])
     gap = np.median(abs(pmf[: peer.count, :cells] - peer.result[:, :cells]).max(axis=1))
-    return f"{np.mean(converged):.2%} certified; pmf within {abs(pmf - release.result[0]).max():.0e}, median {gap:.0e}"
+    return f"{np.mean(converged):.2%} certified; median gap {gap:.0e}"
 
 
-def estimates(ours: Run, release: Run, peer: Run) -> str:
-    same = (np.mean(np.isclose(ours.result[: run.count], run.result)) for run in (release, peer))
-    return "the same estimate in {:.1%}, {:.0%}".format(*same)
+def estimates(ours: Run, peer: Run) -> str:
+    return f"the same estimate in {np.mean(np.isclose(ours.result[: peer.count], peer.result)):.0%}"
 
 
-def draws(ours: Run, release: Run, peer: Run) -> str:
-    def least_p(other: Run) -> float:
-        pairs = zip(ours.result, other.result, strict=True)
-        return min(stats.ks_2samp(np.ravel(mine), np.ravel(theirs)).pvalue for mine, theirs in pairs)
+def draws(ours: Run, peer: Run) -> str:
+    pairs = zip(ours.result, peer.result, strict=True)
+    least = min(stats.ks_2samp(np.ravel(mine), np.ravel(theirs)).pvalue for mine, theirs in pairs)
+    return f"{len(ours.result)} Kolmogorov-Smirnov tests, least p {least:.2f}"
 
-    return f"5 Kolmogorov-Smirnov tests: least p {least_p(release):.2f}, {least_p(peer):.2f}"
+
+def largest_change(ours: Run, release: Run) -> float:
+    """Both use the same seeds, so they should differ by rounding alone."""
+    pairs = zip(ours.result, release.result, strict=True)
+    return max(np.max(abs(np.subtract(mine, theirs, dtype=float))) for mine, theirs in pairs)

@@ -1,6 +1,7 @@
-"""Time the checkout, the release and a NumPy or SciPy peer in turns, and print one table: `make bench`.
+"""Time the checkout, the release and a NumPy or SciPy peer in turns, and print tables: `make bench`.
 
 Each side has a process of its own, with no compilation cache. A ratio is the median over the rounds.
+The last table compares with the release, and a warm path that takes over 15% more CPU time fails the run.
 """
 
 import argparse
@@ -8,7 +9,7 @@ import multiprocessing
 import os
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from functools import cache
@@ -17,11 +18,18 @@ from statistics import median
 from typing import Any
 
 from benchmarks.harness import machine, peak_megabytes, print_table
-from benchmarks.speed.accuracy import Run
+from benchmarks.speed.accuracy import Run, largest_change
 
-HEADER = ["path", "µs each", "times the release (range)", "in CPU time", "target", "peer", "times the peer"]
-HEADER += ["in CPU time", "compiling, s (release)", "ten times the batch: time each, MB"]
-HEADER += ["accuracy against the release, the peer"]
+MOST_SLOWDOWN = 1.15
+# The manual shows all but the last.
+TABLES = [
+    ["µs each", "CPU µs each", "peer", "times as fast", "in CPU time"],
+    ["accuracy against the peer"],
+    ["compiling, s", "peak MB", "ten times the batch: peak MB", "time each"],
+    ["seconds", "CPU seconds"],
+    ["our time over the release's (range)", "in CPU seconds", "the release's compiling, s", "largest change"],
+]
+Row = dict[str, str]  # by column
 
 
 def process_for(package: Path) -> ProcessPoolExecutor:
@@ -44,7 +52,7 @@ def _prepared(name: str, side: str, times: int) -> tuple[Callable[[], Any], int]
         return FIRST_CALLS[name], 1
     path = PATHS[name]
     count = times * (path.peer_count if side == "peer" else path.count)
-    return (getattr(path, side) or path.ours)(count), count
+    return (path.peer if side == "peer" else path.ours)(count), count
 
 
 def run(name: str, side: str, times: int = 1) -> Run:
@@ -64,50 +72,70 @@ def shown(number: float) -> str:
     return f"{number:,.0f}" if number >= 20 else f"{number:.1f}" if number >= 3 else f"{number:.2f}"
 
 
-def against_the_release(ours: list[Run], release: list[Run]) -> list[str]:
-    wall = ratios(ours, release, "wall")
-    spread = f"{shown(median(wall))} ({shown(min(wall))} to {shown(max(wall))})"
-    return [shown(median(x.wall / x.count for x in ours) * 1e6), spread, shown(median(ratios(ours, release, "cpu")))]
+def against_the_release(ours: list[Run], release: list[Run]) -> Row:
+    wall = ratios(release, ours, "wall")
+    return {
+        "our time over the release's (range)": f"{median(wall):.2f} ({min(wall):.2f} to {max(wall):.2f})",
+        "in CPU seconds": f"{median(ratios(release, ours, 'cpu')):.2f}",
+    }
 
 
-def path_row(name: str, packages: dict[str, Path], rounds: int) -> list[str]:
+def path_row(name: str, packages: dict[str, Path], rounds: int) -> Row:
     from benchmarks.speed.paths import PATHS
 
+    path = PATHS[name]
     with ExitStack() as stack:
-        sides = {side: stack.enter_context(process_for(package)) for side, package in packages.items()}
-        sides["peer"] = sides["release"]
-        turns = [[pool.submit(run, name, side).result() for side, pool in sides.items()] for _ in range(rounds + 1)]
-        larger = [sides["ours"].submit(run, name, "ours", 10).result() for _ in range(2)][-1]
-    first, (ours, release, peer), path = turns[0], map(list, zip(*turns[1:], strict=True)), PATHS[name]
-    warm = [median(x.wall for x in side) for side in (ours, release)]
-    return [
-        name,
-        *against_the_release(ours, release),
-        f"{path.target or ''}",
-        path.peer_name,
-        *(shown(median(ratios(ours, peer, clock))) if path.peer_name else "" for clock in ("wall", "cpu")),
-        f"{first[0].wall - warm[0]:.1f} ({first[1].wall - warm[1]:.1f})",
-        f"{larger.wall / warm[0] / 10:.2f}, {ours[-1].megabytes:,.0f} to {larger.megabytes:,.0f}",
-        path.accuracy(*first),
-    ]
+        pools = {side: stack.enter_context(process_for(package)) for side, package in packages.items()}
+        if path.peer:
+            pools["peer"] = pools["release"]
+        first, *turns = [
+            {side: pool.submit(run, name, side).result() for side, pool in pools.items()} for _ in range(rounds + 1)
+        ]
+        larger = [pools["ours"].submit(run, name, "ours", 10).result() for _ in range(2)][-1]
+    runs = {side: [turn[side] for turn in turns] for side in pools}
+    ours, warm = runs["ours"], {side: median(one.wall for one in runs[side]) for side in pools}
+    row = {
+        "µs each": shown(warm["ours"] / path.count * 1e6),
+        "CPU µs each": shown(median(one.cpu for one in ours) / path.count * 1e6),
+        "compiling, s": f"{first['ours'].wall - warm['ours']:.1f}",
+        "peak MB": f"{ours[-1].megabytes:,.0f}",
+        "ten times the batch: peak MB": f"{larger.megabytes:,.0f}",
+        "time each": f"{larger.wall / warm['ours'] / 10:.2f}",
+        **against_the_release(ours, runs["release"]),
+        "the release's compiling, s": f"{first['release'].wall - warm['release']:.1f}",
+        "largest change": f"{largest_change(first['ours'], first['release']):.0e}",
+    }
+    if path.accuracy:
+        row["peer"] = path.peer_name
+        row["times as fast"] = shown(median(ratios(ours, runs["peer"], "wall")))
+        row["in CPU time"] = shown(median(ratios(ours, runs["peer"], "cpu")))
+        row["accuracy against the peer"] = path.accuracy(first["ours"], first["peer"])
+    return row
 
 
-def first_call_row(name: str, packages: dict[str, Path], rounds: int) -> list[str]:
-    def in_a_new_process(side: str) -> Run:
-        with process_for(packages[side]) as pool:
-            return pool.submit(run, name, side).result()
+def first_call_row(name: str, packages: dict[str, Path], rounds: int) -> Row:
+    runs: dict[str, list[Run]] = {side: [] for side in packages}
+    for _ in range(rounds):
+        for side, package in packages.items():
+            with process_for(package) as pool:
+                runs[side].append(pool.submit(run, name, side).result())
+    return {
+        "seconds": f"{median(one.wall for one in runs['ours']):.1f}",
+        "CPU seconds": f"{median(one.cpu for one in runs['ours']):.1f}",
+        **against_the_release(runs["ours"], runs["release"]),
+    }
 
-    ours, release = map(list, zip(*([*map(in_a_new_process, packages)] for _ in range(rounds)), strict=True))
-    seconds = [median(x.wall for x in side) for side in (ours, release)]
-    cells = [f"first call: {name}", "", *against_the_release(ours, release)[1:], "1", "", "", ""]
-    return [*cells, "{:.1f} ({:.1f})".format(*seconds), "", ""]
 
-
-def rows(words: list[str], packages: dict[str, Path], rounds: int) -> Iterator[list[str]]:
+def measured(words: list[str], packages: dict[str, Path], rounds: int) -> dict[str, Row]:
     from benchmarks.speed.paths import FIRST_CALLS, PATHS
 
-    for names, prefix, row in ((PATHS, "", path_row), (FIRST_CALLS, "first call: ", first_call_row)):
-        yield from (row(name, packages, rounds) for name in names if any(word in prefix + name for word in words))
+    rows = {}
+    for names, prefix, row_of in ((PATHS, "", path_row), (FIRST_CALLS, "first call: ", first_call_row)):
+        for name in names:
+            if any(word in prefix + name for word in words):
+                print(prefix + name, file=sys.stderr)
+                rows[prefix + name] = row_of(name, packages, rounds)
+    return rows
 
 
 def main() -> None:
@@ -119,7 +147,12 @@ def main() -> None:
     os.environ.update(JAX_ENABLE_COMPILATION_CACHE="false", PYTHONWARNINGS="ignore", OPENBLAS_NUM_THREADS="1")
     packages = {"ours": Path(__file__).resolve().parents[2], "release": options.release.resolve()}
     print(machine(), end="\n\n")
-    print_table(HEADER, rows(options.words or [""], packages, options.rounds))
+    rows = measured(options.words or [""], packages, options.rounds)
+    for columns in TABLES:
+        filled = {name: row for name, row in rows.items() if columns[0] in row}
+        print_table(["path", *columns], ([name, *(row.get(x, "") for x in columns)] for name, row in filled.items()))
+    slower = [name for name, row in rows.items() if "µs each" in row and float(row["in CPU seconds"]) > MOST_SLOWDOWN]
+    sys.exit(f"Slower than the release: {'; '.join(slower)}." if slower else 0)
 
 
 if __name__ == "__main__":

@@ -23,16 +23,14 @@ Side = Callable[[int], Callable[[], Any]]
 
 
 class Path(NamedTuple):
-    """A side takes the number of items, which it spreads evenly over its settings. `release` is by default `ours`."""
+    """A side takes the number of items, which it spreads evenly over its settings."""
 
     ours: Side
     count: int
-    peer_name: str
-    peer: Side
-    peer_count: int
-    accuracy: Callable[..., str]
-    target: float | None = None
-    release: Side | None = None
+    peer_name: str = ""
+    peer: Side | None = None
+    peer_count: int = 0
+    accuracy: Callable[..., str] | None = None
 
 
 def power(settings: Sequence[Setting], methods: Sequence[str], count: int, **options: Any) -> Callable[[], Any]:
@@ -89,17 +87,13 @@ def _first_cell(counts: Any) -> Any:
     return counts[0]
 
 
-def _no_peer(count: int) -> Callable[[], None]:
-    return lambda: None
-
-
 def _gaussian(settings: Sequence[Setting], count: int) -> Path:
     ours, peer = partial(power, settings, ("p1", "p2")), partial(peers.gaussian, settings)
-    return Path(ours, count, "vectorised NumPy", peer, count // 8, accuracy.rates, 1.5)
+    return Path(ours, count, "vectorised NumPy", peer, count // 8, accuracy.rates)
 
 
-def _study(method: str, count: int, peer_name: str, peer: Side, peer_count: int, target: float) -> Path:
-    return Path(partial(power, HEADLINE, [method]), count, peer_name, peer, peer_count, accuracy.rates, target)
+def _study(method: str, count: int, peer_name: str, peer: Side, peer_count: int) -> Path:
+    return Path(partial(power, HEADLINE, [method]), count, peer_name, peer, peer_count, accuracy.rates)
 
 
 _ALL_FIVE = _gaussian(HEADLINE, 500_000)
@@ -109,54 +103,38 @@ PATHS = {
     "P1 and P2 study, all five": _ALL_FIVE._replace(
         peer_name=LITERAL, peer=partial(peers.literal, HEADLINE), peer_count=100
     ),
-    "P1 and P2 study, all five, float32": _ALL_FIVE._replace(
-        ours=partial(_ALL_FIVE.ours, dtype="float32"), release=_ALL_FIVE.ours, target=None
-    ),
+    "P1 and P2 study, all five, float32": _ALL_FIVE._replace(ours=partial(_ALL_FIVE.ours, dtype="float32")),
     **{
-        f"{name} study": _study(name, 2500, "vectorised NumPy", partial(peers.bootstrap, HEADLINE, name), 500, 2)
+        f"{name} study": _study(name, 2500, "vectorised NumPy", partial(peers.bootstrap, HEADLINE, name), 500)
         for name in ("p1boot", "p2boot")
     },
     **{
-        f"{name} study": _study(name, 10_000, SCIPY, partial(peers.cone_rates, HEADLINE, name), 100, 4)
+        f"{name} study": _study(name, 10_000, SCIPY, partial(peers.cone_rates, HEADLINE, name), 100)
         for name in ("cone", "combined")
     },
-    "degree study": Path(degrees, 10_000, SCIPY, partial(peers.degrees, HEADLINE), 100, accuracy.rates, 4),
+    "degree study": Path(degrees, 10_000, SCIPY, partial(peers.degrees, HEADLINE), 100, accuracy.rates),
     **{
         f"p-values of {name.upper()}": Path(
-            partial(pvalues, name),
-            12_000,
-            LITERAL,
-            partial(peers.pvalues, ON_THE_BOUNDARY, name),
-            60,
-            accuracy.pvalues,
-            5,
+            partial(pvalues, name), 12_000, LITERAL, partial(peers.pvalues, ON_THE_BOUNDARY, name), 60, accuracy.pvalues
         )
         for name in ("p1", "p2")
     },
     **{
         # SciPy's NNLS does not reach the optimum on supports this long.
-        f"cone test, {cells:,} cells": Path(partial(cone, cells), count, "", _no_peer, 1, accuracy.statistics, 5)
+        f"cone test, {cells:,} cells": Path(partial(cone, cells), count)
         for cells, count in ((128, 64), (1024, 1))
     },
     **{
         f"fits, {name}": Path(
-            partial(fits, (name, size)), 10_000, SCIPY, partial(peers.fits, (name, size)), 2000, accuracy.fits, 1.5
+            partial(fits, (name, size)), 10_000, SCIPY, partial(peers.fits, (name, size)), 2000, accuracy.fits
         )
         for name, size in (("poisson:h=3", 1000), ("spline2:h=3", 5000))
     },
-    "estimate_richness": Path(richness, 1000, LITERAL, peers.richness, 10, accuracy.estimates, 20),
-    "sample_counts": Path(
-        simulated, 1_000_000, NUMPY, partial(peers.simulated, HEADLINE), 500_000, accuracy.draws, 2.5
-    ),
+    "estimate_richness": Path(richness, 1000, LITERAL, peers.richness, 10, accuracy.estimates),
+    "sample_counts": Path(simulated, 1_000_000, NUMPY, partial(peers.simulated, HEADLINE), 500_000, accuracy.draws),
     **{
         name: Path(
-            partial(resampled, rows),
-            10**6,
-            NUMPY,
-            partial(peers.resampled, HEADLINE, rows),
-            500_000,
-            accuracy.draws,
-            2.5,
+            partial(resampled, rows), 10**6, NUMPY, partial(peers.resampled, HEADLINE, rows), 500_000, accuracy.draws
         )
         for name, rows in (("resample, one data set", 1), ("resample, 200 data sets", 200))
     },
