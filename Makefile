@@ -3,8 +3,11 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 RELEASE = b16c2e2
 PYTEST = $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+# The slow tests that CI runs: the manual's examples, and those that guard users' data.
+GUARDS = tests/test_docs.py tests/data tests/release \
+	$(shell find tests -name 'test_*.py' | grep -E 'test_[a-z_]*(checkpoint|stor|file)' | grep -v '^tests/data/')
 
-.PHONY: demo test test-slow lint notebooks docs bench gpu-check
+.PHONY: demo test test-guards test-slow test-release lint notebooks docs bench gpu-check release-check
 
 demo: $(VENV)/.installed
 	$(BIN)/kmono richness drug_users
@@ -13,8 +16,17 @@ demo: $(VENV)/.installed
 test: $(VENV)/.installed-test
 	$(PYTEST) -m "not slow and not release"
 
-test-slow: $(VENV)/.installed-test
+test-guards: $(VENV)/.installed-test
+	$(PYTEST) -m "slow and not release" $(GUARDS)
+
+test-slow: $(VENV)/.installed-dev $(VENV)/.installed-test
 	$(PYTEST) -m "slow and not release"
+
+test-release: docs $(VENV)/.installed-dev $(VENV)/.installed-test
+	$(PYTEST) -m release
+
+release-check:
+	PYTHON=$(PYTHON) .ci/release
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -43,7 +55,8 @@ build/release-$(RELEASE): | $(BIN)/pip
 # In an environment of its own, since JAX with a CUDA plugin and no card complains at every start.
 gpu-check:
 	@$(MAKE) --no-print-directory .venv-gpu/.installed-gpu-check VENV=.venv-gpu
-	JAX_PLATFORMS=cpu JAX_SKIP_CUDA_CONSTRAINTS_CHECK=1 TF_CPP_MIN_LOG_LEVEL=3 .venv-gpu/bin/python -m benchmarks.gpu.check $(ONLY)
+	JAX_PLATFORMS=cpu JAX_SKIP_CUDA_CONSTRAINTS_CHECK=1 JAX_ENABLE_COMPILATION_CACHE=false TF_CPP_MIN_LOG_LEVEL=3 \
+		.venv-gpu/bin/python -m benchmarks.gpu.check $(ONLY)
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
@@ -54,5 +67,5 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 	@touch $@
 
 $(VENV)/.installed-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install -q -e ".[$*]"
+	$(BIN)/python -m pip install -q $(PIP_OPTIONS) -e ".[$*]"
 	@touch $@
