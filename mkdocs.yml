@@ -6,6 +6,7 @@ exclude_docs: /hooks/
 nav:
   - Home: index.md
   - Guides:
+      - guides/installing.md
       - guides/analyst.md
       - guides/observations.md
       - guides/choosing-a-test.md
@@ -46,6 +47,7 @@ nav:
       - Python:
           - reference/index.md
           - reference/python/tests.md
+          - reference/python/shapes.md
           - reference/python/data.md
           - reference/python/richness.md
           - reference/python/studies.md

@@ -8,7 +8,7 @@ import pytest
 
 import kmono_jax as km
 
-NAMESPACES = [km, *(getattr(km, name) for name in ("kernels", "plot", "shapes") if hasattr(km, name))]
+NAMESPACES = [km, km.shapes, km.kernels, km.plot]
 SECTION = re.compile(r"^(?:Args|Attributes):\n((?: {4}.*\n|\n)+)", re.MULTILINE)
 ENTRY = re.compile(r"^ {4}([\w*, ]+):(.*\n(?: {5,}.*\n)*)", re.MULTILINE)
 

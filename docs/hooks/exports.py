@@ -9,13 +9,20 @@ import re
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-PACKAGES = ["kmono_jax", "kmono_jax.kernels", "kmono_jax.plot"]
+# Each public namespace, and the package that it is.
+PACKAGES = {
+    "kmono_jax": "kmono_jax",
+    "kmono_jax.shapes": "kmono_jax.kernels.shapes",
+    "kmono_jax.kernels": "kmono_jax.kernels",
+    "kmono_jax.plot": "kmono_jax.plot",
+}
 EXPORTS = re.compile(r"^<!-- exports from ([\w.]+) -->$", re.MULTILINE)
 INDEX = re.compile(r"^<!-- index of ([\w.]+) -->$", re.MULTILINE)
 
 
-def exports(package: str) -> dict[str, str]:
+def exports(namespace: str) -> dict[str, str]:
     """{name: the module that it is imported from}, read without importing JAX."""
+    package = PACKAGES[namespace]
     listing = max(ROOT.joinpath(*package.split(".")).glob("__init__.py*"))  # the stub, if there is one
     statements = ast.parse(listing.read_text(encoding="utf-8")).body
     return {
@@ -23,6 +30,7 @@ def exports(package: str) -> dict[str, str]:
         for statement in statements
         if isinstance(statement, ast.ImportFrom) and statement.module
         for alias in statement.names
+        if f"{namespace}.{alias.name}" not in PACKAGES
     }
 
 

@@ -14,7 +14,7 @@ pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[2]
 USAGE = Path(__file__).with_name("usage.py").read_text(encoding="utf-8")
-MODULES = {"km": km, "km.kernels": km.kernels, "km.plot": km.plot}
+MODULES = {"km": km, "km.shapes": km.shapes, "km.kernels": km.kernels, "km.plot": km.plot}
 EXPORTS = [f"{prefix}.{name}" for prefix, module in MODULES.items() for name in module.__all__]
 
 
