@@ -63,9 +63,9 @@ def _follow(program: core.Jaxpr, arguments: Sequence[Kinds], faults: set[str]) -
     known = dict(zip(program.invars, arguments, strict=True))
 
     def kinds_of(atom: Any) -> Kinds:
-        if not jnp.issubdtype(getattr(atom.aval, "dtype", int), jnp.floating):
-            return _WHOLE
-        return _of_constant(atom.val) if isinstance(atom, core.Literal) else known.get(atom, _OTHER)
+        kinds = _of_constant(atom.val) if isinstance(atom, core.Literal) else known.get(atom, _OTHER)
+        is_float = jnp.issubdtype(getattr(atom.aval, "dtype", int), jnp.floating)
+        return kinds if is_float or _is_whole(kinds) else _WHOLE
 
     for step in program.eqns:
         inputs = [kinds_of(atom) for atom in step.invars]

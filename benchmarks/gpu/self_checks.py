@@ -26,6 +26,12 @@ def by_the_quotient(counts: Array) -> Array:
     return jax.lax.cond(counts[0, 0] > 0, lambda: hits(counts) / 1000, lambda: counts[0] * jnp.nan) <= 0.05
 
 
+def by_a_guarded_quotient(counts: Array) -> Array:
+    """On a CPU, hiding the divisor from XLA makes the quotient exact. On a card it does not."""
+    part = jnp.round(counts * 1000)
+    return part / (jnp.full_like(part, 1000) / jnp.where(jnp.isnan(part), 2, jnp.ones_like(part))) <= counts
+
+
 def by_whole_numbers(counts: Array) -> Array:
     return hits(counts) <= 50
 
@@ -39,6 +45,7 @@ PROGRAMS: list[tuple[Callable[[Array], Array], str | None]] = [
     (lambda counts: product(counts, "default"), "TF32"),
     (product, None),  # the runtime asks for full precision where a function does not say
     (by_the_quotient, "quotient"),
+    (by_a_guarded_quotient, "quotient"),
     (by_whole_numbers, None),
     (lambda counts: counts.astype(jnp.float64), "float64"),
     (outer_product, "budget"),
