@@ -29,6 +29,12 @@ _MOST_NAMED = 60
 def richness(result: RichnessResult | Mapping[str, RichnessResult], *, ax: Axes | None = None) -> Figure:
     """The estimate at each k, beside those under each assumption; or, for several samples, the estimates of each.
 
+    A sample without replacement has no orders, so it is drawn as one of several.
+
+    Args:
+        result: what `estimate_richness` returned.
+        ax: the axes to draw on; by default, those of a new figure.
+
     >>> from kmono_jax import estimate_richness, example
     >>> richness(estimate_richness(example("taxicabs"))).axes[0].get_xlabel()
     'order k'
@@ -36,7 +42,7 @@ def richness(result: RichnessResult | Mapping[str, RichnessResult], *, ax: Axes 
     results = result if isinstance(result, Mapping) else {"": result}
     if not results or not all(isinstance(one, RichnessResult) for one in results.values()):
         raise ValueError(f"result must come from estimate_richness; got a {type(result).__name__}.")
-    if len(results) == 1:
+    if len(results) == 1 and not next(iter(results.values())).options.without_replacement:
         figure, ax = canvas(ax, size=(8, 4.4))
         _against_k(next(iter(results.values())), ax)
     else:
@@ -90,7 +96,7 @@ def _by_sample(results: Mapping[str, RichnessResult], ax: Axes) -> None:
     places, size = np.arange(len(results)), 5 if named else 1.5
     ax.hlines(places, lower, upper, color=BLUE, linewidth=1 if named else 0.5, alpha=1 if named else 0.4)
     ax.plot(estimate, places, "o", color=BLUE, markersize=size, label="estimate")
-    if named and ordered[0].options.assume == "either":
+    if named and ordered[0].options.assume == "either" and not ordered[0].options.without_replacement:
         mixture = np.array([one.poisson_mixture and one.poisson_mixture.estimate for one in ordered], float)
         ax.plot(monotone, places, "|", color=BLACK, markersize=9, label="k-monotone")
         ax.plot(mixture, places, "|", color=ORANGE, markersize=9, label=ordered[0].mixture_name)
@@ -100,7 +106,10 @@ def _by_sample(results: Mapping[str, RichnessResult], ax: Axes) -> None:
     else:
         lacking = np.count_nonzero(np.isnan(estimate))
         ax.set(ylabel="samples, by estimate" + f" ({lacking:,} have none)" * bool(lacking), ylim=(len(results), -1))
-    set_title(ax, f"The number of classes in {len(results):,} samples")
+    if len(results) == 1:
+        set_title(ax, ordered[0].headline.replace("), ", "),\n"))
+    else:
+        set_title(ax, f"The number of classes in {len(results):,} samples")
     ax.set_xlabel(f"classes, with {100 * ordered[0].options.confidence:g}% intervals")
     ax.set_xlim(left=0)
     ax.locator_params("x", nbins=6)

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from kmono_jax.cli import terminal
-from kmono_jax.cli.commands.richness import Assume
+from kmono_jax.cli.commands.richness import Assume, Fraction, Population, sampling_options
 from kmono_jax.cli.options import Json, Output, Plot, Seed, given, listed, whole, with_defaults
 from kmono_jax.cli.output import check_destinations, print_json, write_figure, write_results
 from kmono_jax.cli.reports.richness import report_curves
@@ -22,6 +22,8 @@ def curve(
     coverage: Annotated[
         float | None, Option(metavar="SHARE", help="Give the further effort to reach this coverage. [default: 0.95]")
     ] = None,
+    fraction: Fraction = None,
+    population: Population = None,
     assume: Assume = None,
     confidence: Annotated[float | None, Option(metavar="LEVEL", help="That of the band. [default: 0.95]")] = None,
     seed: Seed = None,
@@ -38,6 +40,7 @@ def curve(
     check_destinations(output, plot, keep=[source.file])
     sizes = listed(size, "--size", whole)
     options = given(coverage=coverage, assume=assume and assume.replace("-", "_"), confidence=confidence, seed=seed)
+    options |= sampling_options(fraction, population)
     with terminal.working("Reading"):
         samples = source.read()
     with terminal.working("Estimating"):

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from kmono_jax.cli.terminal import counted, method_name, number, print_table, say
 
 if TYPE_CHECKING:
+    from kmono_jax.inference.richness.comparison.results import RichnessComparison
     from kmono_jax.inference.richness.curve_results import Curve
     from kmono_jax.inference.richness.options import RichnessOptions
     from kmono_jax.inference.richness.results import RichnessResult
@@ -20,8 +21,26 @@ _HOLD_UNDER = {
 
 def report_richness(results: Mapping[str, "RichnessResult"], read_as: str) -> None:
     first = next(iter(results.values()))
-    _report_one(first) if len(results) == 1 else _report_many(results)
+    if len(results) == 1:
+        _report_one(first)
+    else:
+        _report_many(results)
     say("", read_as, _settings(first.options))
+
+
+def report_comparison(result: "RichnessComparison", read_as: str) -> None:
+    header, *rows = result.table_lines()
+    say(result.headline, "")
+    print_table(header, rows, left=[""])
+    say("")
+    for (name, curve), size in zip(result.curves.items(), result.sizes, strict=True):
+        say(
+            f"{name}: {curve.richness.observed:,} classes in {curve.sample_size:,} {curve.unit}, with a coverage of "
+            f"{curve.richness.sample_coverage:.1%}; compared at {size:,.0f}."
+        )
+    used = curve.richness.options
+    totals = "" if used.without_replacement else f"; totals under {_HOLD_UNDER[used.assume]}"
+    say("", read_as, f"Settings: {100 * used.confidence:g}% intervals; {_sampling(used)}{totals}.")
 
 
 def report_curves(curves: Mapping[str, "Curve"], read_as: str, *, chosen_sizes: bool) -> None:
@@ -46,14 +65,18 @@ def report_curves(curves: Mapping[str, "Curve"], read_as: str, *, chosen_sizes: 
         else:
             say("--size N compares the samples at one size, and --plot draws their curves.")
     used = first.richness.options
-    say("", read_as, f"Settings: a {100 * used.confidence:g}% band under {_HOLD_UNDER[used.assume]}.")
+    under = "" if used.without_replacement else f" under {_HOLD_UNDER[used.assume]}"
+    say("", read_as, f"Settings: a {100 * used.confidence:g}% band{under}; {_sampling(used)}.")
 
 
 def _landmarks(curve: "Curve") -> list[dict[str, Any]]:
     """About eight of the sizes, with the sample's own among them."""
     rows = curve.to_rows()
     stride, own = max(len(rows) // 8, 1), curve.sizes.tolist().index(curve.sample_size)
-    return rows[own % stride :: stride]
+    chosen = rows[own % stride :: stride]
+    if curve.richness.fraction is not None and chosen[-1] is not rows[-1]:
+        chosen.append(rows[-1])  # the whole population
+    return chosen
 
 
 def _point(row: Mapping[str, Any]) -> list[object]:
@@ -63,18 +86,13 @@ def _point(row: Mapping[str, Any]) -> list[object]:
 
 def _report_one(result: "RichnessResult") -> None:
     say(result.headline, *result.assumption_lines())
-    if not result.table:
-        return
-    say("")
-    print_table(["k", "estimate", "std. error", "p-value", ""], map(result.table_line, result.table), left=[""])
-    paper = (_paper_choice(method, choice, result.options.k_max) for method, choice in result.paper.items())
-    say("", f"The paper's rule: {'; '.join(paper)}.", *result.classical_lines())
-    if spread := result.bootstrap:
-        lower, upper = map(number, spread.interval or (None, None))
-        say(
-            f"Bootstrap of the k-monotone estimate: standard error {number(spread.standard_error)}, "
-            f"interval {lower} to {upper} ({spread.resamples:,} resamples, {spread.undefined:,} with no estimate)."
-        )
+    if result.table:
+        say("")
+        header = ["k", "k-monotone", "std. error", "p-value", ""]
+        print_table(header, map(result.table_line, result.table), left=[""])
+        paper = (_paper_choice(method, choice, result.options.k_max) for method, choice in result.paper.items())
+        say("", f"The paper's rule: {'; '.join(paper)}.")
+    say(*result.classical_lines(), *result.error_lines())
 
 
 def _paper_choice(method: str, choice: "PaperChoice", k_max: int) -> str:
@@ -90,12 +108,19 @@ def _report_many(results: Mapping[str, "RichnessResult"]) -> None:
     lacking = f"; {len(results) - len(estimates):,} with no estimate" if len(estimates) < len(results) else ""
     span = f"From {min(estimates):,.0f} to {max(estimates):,.0f} classes in each" if estimates else "No estimate in any"
     say(f"{span} of {counted(len(results), 'sample')}{lacking if estimates else ''}.", "")
-    rows = {name: result.to_row() | {"classes": result.reported} for name, result in results.items()}
+    rows = {name: result.to_row() for name, result in results.items()}
     chao = "chao2" if any(result.occasions for result in results.values()) else "chao1"
     columns = {"observed": "observed", "classes": "classes", "lower": "lower", "upper": "upper"}
-    columns |= {"lower_bound": "at least", "estimate": "k-monotone", "degree": "k", "standard_error": "std. error"}
-    columns |= {"bootstrap_standard_error": "bootstrap error", chao: chao.title(), "sample_coverage": "coverage"}
-    styles = {key: ".1%" if key == "sample_coverage" else ".0f" for key in columns if key in next(iter(rows.values()))}
+    columns["lower_bound"] = "at least"
+    if next(iter(results.values())).options.assume == "either":
+        columns |= {"averaged_standard_error": "std. error", "averaged_bootstrap_standard_error": "bootstrap error"}
+        columns |= {"estimate": "k-monotone", "degree": "k"}
+    else:
+        columns |= {"estimate": "k-monotone", "degree": "k"}
+        columns |= {"standard_error": "its std. error", "bootstrap_standard_error": "its bootstrap error"}
+    columns |= {chao: chao.title(), "chao_lin": "Chao-Lin", "fraction": "sampled", "sample_coverage": "coverage"}
+    shares = ("fraction", "sample_coverage")
+    styles = {key: ".1%" if key in shares else ".0f" for key in columns if key in next(iter(rows.values()))}
     print_table(
         ["sample", *(columns[key] for key in styles), "warnings"],
         (
@@ -111,10 +136,18 @@ def _report_many(results: Mapping[str, "RichnessResult"]) -> None:
 
 
 def _settings(used: "RichnessOptions") -> str:
+    if used.without_replacement:
+        return f"Settings: {100 * used.confidence:g}% limits; {_sampling(used)}."
     order = f"k fixed at {used.k}" if used.k else f"{used.selection} choice of k up to {used.k_max}"
     window = "all abundances" if used.window is None else f"the first {used.window:,} abundances"
     return (
-        f"Settings: {100 * used.confidence:g}% limits under {_HOLD_UNDER[used.assume]}; "
+        f"Settings: {100 * used.confidence:g}% limits under {_HOLD_UNDER[used.assume]}; {_sampling(used)}; "
         f"{used.estimator.replace('_', '-')} estimator; {order}; {method_name(used.method)} test of {window} "
         f"at level {used.alpha:g}."
     )
+
+
+def _sampling(used: "RichnessOptions") -> str:
+    if used.without_replacement:
+        return "sampled at random without replacement"
+    return "sampled with replacement (if not, give --fraction)"

@@ -3,8 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 from kmono_jax.data import Abundances
 from kmono_jax.inference.richness.decisions import Decisions
 from kmono_jax.inference.richness.estimates import OTHERS, Estimates, lumped_cell, number
@@ -22,8 +20,6 @@ def results_of(
     samples: Sequence[Abundances], estimates: Estimates, decisions: Decisions, options: RichnessOptions
 ) -> Iterator[tuple[Abundances, RichnessResult, bool]]:
     """Each sample, its result without warnings, and whether its least-squares fit failed."""
-    tested = np.arange(len(samples)), decisions.degrees[options.method] + 1
-    estimates = estimates._replace(chosen=estimates.chosen[tested], averaged=estimates.averaged[tested])
     degrees = {name: degree.tolist() for name, degree in decisions.degrees.items()}
     for row, (sample, *fields) in enumerate(zip(samples, *(field.tolist() for field in estimates), strict=True)):
         own, table = Estimates(*fields), []
@@ -48,6 +44,7 @@ def _result(
     return RichnessResult(
         observed=observed,
         averaged=number(own.averaged[0]),
+        averaged_standard_error=number(own.averaged_error),
         interval=limits.interval if limits else None,
         lower_bound=limits.lower_bound if limits else float(observed),
         estimate=number(estimate),

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from kmono_jax.data import Abundances, Samples, as_samples
 from kmono_jax.data.checks import MAX_COUNT
 from kmono_jax.data.reading.options import Layout, Orientation
-from kmono_jax.inference.richness import OneSample, Several, estimate_richness
 from kmono_jax.inference.richness.curve_results import TRUSTED_MULTIPLE, Curve, Curves
-from kmono_jax.inference.richness.options import Assumption, CurveKeywords
+from kmono_jax.inference.richness.estimation import estimate_richness
+from kmono_jax.inference.richness.options import Assumption, CurveKeywords, Fractions, OneSample, Populations, Several
 from kmono_jax.inference.richness.results import RichnessResult
 from kmono_jax.inference.richness.warnings import sampling_warnings
 from kmono_jax.inference.validation import check_between, check_integer
@@ -29,7 +29,8 @@ from kmono_jax.runtime.seeds import Seed
 
 Sizes = Iterable[int] | int | None
 
-_DEFAULT_MULTIPLES = np.arange(1, 41) / 20
+_STEPS = 20  # by default, up to the sample's size and as many beyond
+_SIZES_AT_ONCE = (1, 2 * _STEPS)  # each is a program
 
 
 @overload
@@ -45,6 +46,8 @@ def rarefy(
     sizes: Sizes = None,
     *,
     coverage: float = 0.95,
+    fraction: Fractions = None,
+    population: Populations = None,
     assume: Assumption = "either",
     confidence: float = 0.95,
     seed: Seed = 0,
@@ -62,9 +65,9 @@ def rarefy(
     Args:
         data: `Abundances`, one count for each class, or anything else that `as_samples` takes.
         sizes: numbers of individuals, or of occasions for presence data. By default, 40 steps up to twice each
-            sample's own size.
+            sample's own size, or up to its population if there is a `fraction` or a `population`.
         coverage: the share of the population that `further_effort` is to reach.
-        assume, confidence, seed: as in `estimate_richness`, whose estimate and interval the curve tends to.
+        fraction, population, assume, confidence, seed: as in `estimate_richness`, whose estimate the curve tends to.
         layout, samples_in, pool, column: how to read the data, as in `as_samples`.
 
     >>> curve = rarefy(Abundances.from_frequencies({1: 142, 2: 81, 3: 49, 4: 7, 5: 3, 6: 1}), [250, 500, 1000])
@@ -73,13 +76,14 @@ def rarefy(
     """
     wanted, coverage = _check_sizes(sizes), check_between(coverage, "coverage", 0, 1)
     samples = as_samples(data, layout=layout, samples_in=samples_in, pool=pool, column=column)
-    problems = samples.problems | {name: why for name, sample in samples.items() if (why := _unfit(sample))}
+    problems = samples.problems | {name: why for name, sample in samples.items() if (why := why_no_curve(sample))}
     if samples.single and problems:
         raise ValueError(*problems.values())
-    ready = {name: sample for name, sample in samples.items() if name not in problems}
-    results = estimate_richness(Samples(ready), assume=assume, confidence=confidence, seed=seed)
-    grids = [_default_sizes(sample) if wanted is None else wanted for sample in ready.values()]
-    points = _points(list(ready.values()), list(results.values()), grids, coverage, confidence)
+    ready = Samples({name: samples[name] if name not in problems else problems[name] for name in samples.names})
+    given: dict[str, Any] = {"assume": assume, "confidence": confidence, "seed": seed}
+    results = estimate_richness(ready, fraction=fraction, population=population, **given)
+    grids = [_default_sizes(sample, results[name]) if wanted is None else wanted for name, sample in ready.items()]
+    points = _points(list(ready.values()), [results[name] for name in ready], grids, coverage, confidence)
     curves = Curves(
         (name, _curve(sample, results[name], grid, values, coverage))
         for (name, sample), grid, values in zip(ready.items(), grids, points, strict=True)
@@ -98,7 +102,8 @@ def _check_sizes(sizes: Any) -> NDArray[np.int64] | None:
     return np.array([check_integer(size, "each of sizes", least=0, most=MAX_COUNT) for size in listed], np.int64)
 
 
-def _unfit(sample: Abundances) -> str:
+def why_no_curve(sample: Abundances) -> str:
+    """The reason, or "" if the sample has a curve."""
     if not sample.observed:
         return "No class was observed, so there is no curve."
     if sample.lumped_at:
@@ -108,15 +113,59 @@ def _unfit(sample: Abundances) -> str:
         )
     if _size(sample) == 1:
         return f"One {'occasion' if sample.occasions else 'individual'} gives no curve: at least two are needed."
-    return "The sample has over 2^53 individuals, too many to count exactly." * (_size(sample) > MAX_COUNT)
+    if _size(sample) > MAX_COUNT:
+        return "The sample has over 2^53 individuals, too many to count exactly."
+    return ""
 
 
 def _size(sample: Abundances) -> int:
     return sample.occasions or sample.individuals
 
 
-def _default_sizes(sample: Abundances) -> NDArray[np.int64]:
-    return np.unique(np.ceil(_DEFAULT_MULTIPLES * _size(sample) - 1e-9).astype(np.int64))
+def _population(sample: Abundances, result: RichnessResult) -> int | None:
+    return None if result.fraction is None else round(_size(sample) / result.fraction)
+
+
+def _default_sizes(sample: Abundances, result: RichnessResult) -> NDArray[np.int64]:
+    size, steps = _size(sample), np.arange(1, _STEPS + 1) / _STEPS
+    largest = min(_population(sample, result) or 2 * size, 2 * MAX_COUNT)
+    sizes = np.concatenate([steps * size, size + steps * (largest - size)])
+    return np.unique(np.ceil(sizes - 1e-9).astype(np.int64))
+
+
+def sparse_tables(samples: Sequence[Abundances]) -> NDArray[np.float64]:
+    """Each sample's abundances, and the classes that have them, padded with zeros to one of a few widths."""
+    tables = np.zeros((len(samples), 2, max(map(_width, samples))))
+    for table, sample in zip(tables, samples, strict=True):
+        table[:, : len(sample.frequencies)] = np.transpose(list(sample.frequencies.items()))
+    return tables
+
+
+def facts_of(sample: Abundances, result: RichnessResult) -> tuple[float, ...]:
+    """Its size, its fraction, and its estimate with the ends of the interval.
+
+    With no estimate, the classes observed stand in. Only rarefaction is then reported.
+    """
+    if result.reported is None or result.interval is None:
+        return _size(sample), result.fraction or 0, *[sample.observed] * 3
+    return _size(sample), result.fraction or 0, result.reported, *result.interval
+
+
+def kernel_arguments(
+    table: Array, facts: Array, *, by_occasions: bool, finite: bool
+) -> tuple[Array, Limits, dict[str, Any]]:
+    """What the curve's kernels take, from a row of `sparse_tables` and its `facts_of`."""
+    (abundances, counts), (size, fraction, estimate, lower, upper) = table, facts
+    keywords = {
+        "abundances": abundances,
+        "occasions": size if by_occasions else None,
+        "fraction": fraction if finite else None,
+    }
+    return counts, Limits(estimate, lower, upper, lower, jnp.int32(0)), keywords
+
+
+def _width(sample: Abundances) -> int:
+    return max(64, 8 ** math.ceil(math.log2(len(sample.frequencies)) / 3))
 
 
 def _points(
@@ -128,52 +177,62 @@ def _points(
     """For each sample, a row at each of its sizes: the classes, their band, the coverage, and the further effort."""
     groups: dict[tuple[int, bool], list[int]] = {}
     for place, sample in enumerate(samples):
-        width = max(64, 8 ** math.ceil(math.log2(len(sample.frequencies)) / 3))
-        groups.setdefault((width, sample.occasions is not None), []).append(place)
+        groups.setdefault((_width(sample), sample.occasions is not None), []).append(place)
     points: dict[int, Any] = {}
-    for (width, by_occasions), places in groups.items():
-        tables = np.zeros((len(places), 2, width))
-        for table, place in zip(tables, places, strict=True):
-            table[:, : len(samples[place].frequencies)] = np.transpose(list(samples[place].frequencies.items()))
-        facts = np.array([(_size(samples[place]), *_limits(results[place])) for place in places], float)
-        lengths = [len(grids[place]) for place in places]
-        rows = np.repeat(np.arange(len(places)), lengths), np.concatenate([grids[place] for place in places])
-
-        def call(row: Any, at: Any, tables: Any = tables, facts: Any = facts, by: bool = by_occasions) -> Array:
-            return _point_rows(*settings, tables[row], facts[row], at.astype(float), by_occasions=by)
-
-        most = current().batch(32 * width, streamed=width)
-        values = in_chunks(call, *rows, most=most, least=64)
-        points.update(zip(places, np.split(values, np.cumsum(lengths)[:-1]), strict=True))
+    for places in groups.values():
+        like, their_results = [samples[place] for place in places], [results[place] for place in places]
+        found = _points_of_like_samples(like, their_results, [grids[place] for place in places], settings)
+        points.update(zip(places, found, strict=True))
     return [points[place] for place in range(len(samples))]
 
 
-def _limits(result: RichnessResult) -> tuple[float, ...]:
-    """With no estimate, the classes observed stand in. Only rarefaction is then reported."""
-    if result.reported is None or result.interval is None:
-        return (result.observed or 0,) * 3
-    return result.reported, *result.interval
+def _points_of_like_samples(
+    samples: Sequence[Abundances],
+    results: Sequence[RichnessResult],
+    grids: Sequence[NDArray[np.int64]],
+    settings: tuple[float, ...],
+) -> list[Any]:
+    """A row of the program is one sample with a run of its sizes, which share the landmarks of their band."""
+    tables, facts = sparse_tables(samples), np.array(list(map(facts_of, samples, results)), float)
+    longest = max(map(len, grids))
+    run = _SIZES_AT_ONCE[0] if longest == 1 else _SIZES_AT_ONCE[1]
+    runs = math.ceil(longest / run)
+    sizes = np.zeros((len(samples), runs * run))
+    for row, grid in zip(sizes, grids, strict=True):
+        row[: len(grid)] = grid
+    by_occasions, finite = samples[0].occasions is not None, results[0].fraction is not None
+
+    def call(owners: NDArray[np.intp], sizes: NDArray[np.float64]) -> Array:
+        return _point_rows(*settings, tables[owners], facts[owners], sizes, by_occasions=by_occasions, finite=finite)
+
+    cells = tables.shape[-1] * _SIZES_AT_ONCE[1]
+    most = current().batch(32 * cells, streamed=cells)
+    values = in_chunks(call, np.repeat(np.arange(len(samples)), runs), sizes.reshape(-1, run), most=most)
+    return [own[: len(grid)] for own, grid in zip(values.reshape(len(samples), runs * run, -1), grids, strict=True)]
 
 
-@partial(compiled, static_argnames="by_occasions")
-def _point_rows(coverage: Array, confidence: Array, *rows: Array, by_occasions: bool) -> Array:
-    def one(table: Array, facts: Array, at: Array) -> Array:
-        (abundances, counts), (size, estimate, lower, upper) = table, facts
-        given = {"abundances": abundances, "occasions": size if by_occasions else None}
-        limits = Limits(estimate, lower, upper, lower, jnp.int32(0))
-        point = expected_classes(counts, at, limits, confidence=confidence, **given)
-        return jnp.stack([*point[:4], further_effort(counts, coverage, limits, **given).estimate])
+@partial(compiled, static_argnames=("by_occasions", "finite"))
+def _point_rows(coverage: Array, confidence: Array, *rows: Array, by_occasions: bool, finite: bool) -> Array:
+    def one(table: Array, facts: Array, sizes: Array) -> Array:
+        counts, limits, given = kernel_arguments(table, facts, by_occasions=by_occasions, finite=finite)
+        points = jax.vmap(lambda at: expected_classes(counts, at, limits, confidence=confidence, **given))(sizes)
+        effort = further_effort(counts, coverage, limits, **given).estimate
+        return jnp.stack([*points[:4], jnp.broadcast_to(effort, sizes.shape)], axis=1)
 
     return jax.vmap(one)(*rows)
 
 
 def _curve(sample: Abundances, result: RichnessResult, sizes: Any, values: Any, target: float) -> Curve:
-    size, warnings = _size(sample), sampling_warnings(sample)
+    size, population = _size(sample), _population(sample, result)
+    warnings = sampling_warnings(sample) if population is None else result.warnings
     effort = math.ceil(values[0, 4]) if values[0, 4] < MAX_COUNT else None
     if result.reported is None:
         values[sizes > size], effort = np.nan, None
         warnings = ("There is no estimate under this assumption, so the curve is not extrapolated.", *warnings)
-    elif sizes.max() > TRUSTED_MULTIPLE * size:
+    elif population is not None and sizes.max() > population:
+        values[sizes > population] = np.nan
+        warnings += (f"The population ends at {population:,}, so the curve has no points past that size.",)
+    elif population is None and sizes.max() > TRUSTED_MULTIPLE * size:
         warnings += (
             f"Past {TRUSTED_MULTIPLE} times the sample's size the curve rests on the assumption more than on the "
             "counts, and even its band is only a guide.",

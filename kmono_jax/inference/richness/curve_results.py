@@ -22,7 +22,8 @@ class Curve:
     Attributes:
         sizes: numbers of individuals, or of occasions for presence data, in the order given.
         classes: the expected number of classes at each size.
-        lower: the lower edge of the band, at the confidence asked for.
+        lower: the lower edge of the band, at the confidence asked for. Up to the sample's size the band is for the
+            mean of all the population's samples. Beyond, it is for this sample once it has grown.
         upper: its upper edge.
         coverage: the share of the population whose class a sample of each size is expected to hold.
         sample_size: the size of the sample itself. Larger sizes are extrapolated.
@@ -86,6 +87,7 @@ class Curve:
             "observed": self.richness.observed,
             "sample_size": self.sample_size,
             "unit": self.unit,
+            "fraction": self.richness.fraction,
             "sample_coverage": self.richness.sample_coverage,
             "target_coverage": self.target_coverage,
             "further_effort": self.further_effort,

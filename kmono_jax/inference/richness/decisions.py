@@ -21,12 +21,12 @@ from kmono_jax.kernels.methods.hypothesis import Outcome, Stage, Verdict
 from kmono_jax.runtime.lazy import Deferred
 from kmono_jax.runtime.seeds import Seed, key_words
 
-BLOCK = 32  # samples whose p-values are computed together
+GROUP_SIZE = 32  # samples whose p-values are computed together
 TESTED_OUTRIGHT = 384  # samples whose tests take a tenth of the time that compiling the screen would
 
 
 @dataclass
-class Block:
+class SampleGroup:
     """Some samples' tests at every order, run when first read. Each has the draws that it would have alone."""
 
     samples: Sequence[Abundances]
@@ -55,17 +55,20 @@ class Decisions(NamedTuple):
 
     verdicts: list[list[int]]
     degrees: dict[MethodName, NDArray[np.int32]]
-    blocks: list[Block]
+    groups: list[SampleGroup]
 
     def deferred(self, sample: int, k: int, field: str) -> Any:
         """A field of that sample's test at order k, computed when it is read."""
-        return Deferred(Block.read, self.blocks[sample // BLOCK], sample % BLOCK, k, field)
+        return Deferred(SampleGroup.read, self.groups[sample // GROUP_SIZE], sample % GROUP_SIZE, k, field)
 
 
 def decide_samples(samples: Sequence[Abundances], cells: Cells, options: RichnessOptions, seed: Seed) -> Decisions:
     """Bounds on the p-value settle most tests. The others are run in full, so no decision contradicts its p-value."""
     words, degrees = key_words(seed).copy(), {}
-    blocks = [Block(samples[i : i + BLOCK], options.method, options, words) for i in range(0, len(samples), BLOCK)]
+    groups = [
+        SampleGroup(samples[i : i + GROUP_SIZE], options.method, options, words)
+        for i in range(0, len(samples), GROUP_SIZE)
+    ]
     for name in options.paper_methods:
         chosen, method = name == options.method, method_named(name)
         if len(samples) > TESTED_OUTRIGHT and isinstance(method, GaussianTest):
@@ -73,15 +76,15 @@ def decide_samples(samples: Sequence[Abundances], cells: Cells, options: Richnes
             # Under another method only the degree is reported, so its tests past a rejection do not matter.
             needed = chosen | (np.cumsum(verdicts == Verdict.REJECT, axis=1) == 0)
             if len(rows := np.flatnonzero(np.any((verdicts == Verdict.UNDECIDED) & needed, axis=1))):
-                verdicts[rows] = Block([samples[row] for row in rows.tolist()], name, options, words).verdicts
+                verdicts[rows] = SampleGroup([samples[row] for row in rows.tolist()], name, options, words).verdicts
         else:
-            tested = blocks if chosen else [Block(samples, name, options, words)]
-            verdicts = np.concatenate([block.verdicts for block in tested])
+            tested = groups if chosen else [SampleGroup(samples, name, options, words)]
+            verdicts = np.concatenate([group.verdicts for group in tested])
         degree, failed = degree_of(verdicts)
         degrees[name] = np.where(failed, -1, degree)
         if chosen:
             reported = verdicts.tolist()
-    return Decisions(reported, degrees, blocks)
+    return Decisions(reported, degrees, groups)
 
 
 @jax.tree_util.register_dataclass

@@ -16,7 +16,8 @@ from kmono_jax.inference.fit import fit_monotone
 from kmono_jax.inference.richness.options import RichnessOptions
 from kmono_jax.kernels.methods.hypothesis import UNLIMITED
 from kmono_jax.kernels.richness import OrderEstimates, empirical_richness, fitted_richness
-from kmono_jax.kernels.richness.averaged import averaged_richness
+from kmono_jax.kernels.richness.arithmetic import with_standard_error
+from kmono_jax.kernels.richness.averaged import Averaged, averaged_richness
 from kmono_jax.kernels.richness.bounds import chao1_interval
 from kmono_jax.kernels.richness.classical import CLASSICAL, FOR_UNEVEN
 from kmono_jax.kernels.richness.curve import sample_coverage
@@ -60,28 +61,49 @@ class Estimates(NamedTuple):
     """Arrays with one row for each sample. "Limits" are the estimate, the ends of its interval and its bound."""
 
     table: Any  # the estimates and their errors, by order
-    chosen: Any  # for each tested degree from -1, the fields of `Richness`
-    averaged: Any  # for each tested degree from -1, limits
+    chosen: Any  # the fields of `Richness`
+    averaged: Any  # limits
+    averaged_error: Any
     mixture: Any  # limits
     chao: Any  # the ends of the intervals of Chao1 and Chao2
     others: Any  # the sample coverage, and then the estimates of `OTHERS` and `BY_OCCASIONS`
 
 
-def estimate_samples(samples: Sequence[Abundances], cells: Cells, options: RichnessOptions) -> Estimates:
-    """The estimates at every degree that the tests could choose, so that they need not wait for the tests."""
-    totals = np.array([math.nan if sample.lumped_at else sample.individuals for sample in samples], float)
+def estimate_samples(
+    samples: Sequence[Abundances], cells: Cells, degrees: NDArray[Any], options: RichnessOptions
+) -> Estimates:
+    """All the estimates of each sample, at its tested degree. That is -1 where a test failed."""
     fits = fit_orders(list(map(shortened, samples)), options.k_max) if options.fits else ()
-    rows: Fits = _read_cells(cells.counts, options), cells.lumped, totals, *fits
-    # One shape for any number of samples: the rounding of a product depends on it, and a sample's result must not.
-    size = min(samples_at_once(), _MOST_ROWS)
+    columns: Fits = cells.counts, cells.lumped, individuals_of(samples), degrees, *fits
     occasions, parts, places = np.array([sample.occasions or 0 for sample in samples], float), [], []
     for shared in np.unique(occasions).tolist():
         places.append(np.flatnonzero(occasions == shared))
-        settings = options.alpha, options.confidence, options.k or 0, shared or None, mixture_table(shared or None)
-        kernel = partial(_estimate_rows, *settings, k_max=options.k_max, selection=options.selection)
-        parts.append(in_chunks(kernel, *(column[places[-1]] for column in rows), most=size, least=size))
+        parts.append(estimate_rows(options, shared or None, *(column[places[-1]] for column in columns)))
     order = np.argsort(np.concatenate(places))
     return jax.tree.map(lambda *leaves: np.concatenate(leaves)[order], *parts)
+
+
+def estimate_rows(
+    options: RichnessOptions,
+    occasions: float | None,
+    counts: Floats,
+    lumped: NDArray[np.int32],
+    totals: Floats,
+    degrees: NDArray[Any],
+    *fits: NDArray[Any],
+) -> Estimates:
+    """`estimate_samples` for dense rows that share their number of occasions."""
+    settings = options.alpha, options.confidence, options.k or 0, occasions, mixture_table(occasions)
+    kernel = partial(_estimate_rows, *settings, k_max=options.k_max, selection=options.selection)
+    # One shape for any number of samples: the rounding of a product depends on it, and a sample's result must not.
+    size = min(samples_at_once(), _MOST_ROWS)
+    rows: Fits = _read_cells(counts, options), lumped, totals, degrees.astype(np.int32), *fits
+    return in_chunks(kernel, *rows, most=size, least=size)
+
+
+def individuals_of(samples: Sequence[Abundances]) -> Floats:
+    """NaN where a lumped tail hides the number."""
+    return np.array([math.nan if sample.lumped_at else sample.individuals for sample in samples], float)
 
 
 def monotone_rows(
@@ -140,6 +162,15 @@ def _table(counts: Array, lumped: Array, fits: Sequence[Array], k_max: int) -> O
     return empirical_richness(counts, k_max, lumped=lumped)
 
 
+def _table_that_follows_the_counts(counts: Array, lumped: Array, fits: Sequence[Array], k_max: int) -> OrderEstimates:
+    """`_table`, with a gradient. The fits were made beforehand, so they borrow that of the empirical estimates."""
+    if not fits:
+        return _table(counts, lumped, fits, k_max)
+    fitted = _table(jax.lax.stop_gradient(counts), lumped, fits, k_max)
+    empirical = jnp.nan_to_num(empirical_richness(counts, k_max).estimate)
+    return fitted._replace(estimate=fitted.estimate + (empirical - jax.lax.stop_gradient(empirical)))
+
+
 def _choose(selection: str, counts: Array, table: OrderEstimates, degree: Array, alpha: Array, **rest: Any) -> Richness:
     if selection == "parsimonious":
         return parsimonious_richness(counts, table, degree, alpha=alpha, **rest)
@@ -170,18 +201,17 @@ def _estimate_rows(
     k_max: int,
     selection: str,
 ) -> Estimates:
-    def one(counts: Array, lumped: Array, total: Array, *fits: Array) -> Estimates:
-        table, given = _table(counts, lumped, fits, k_max), {"confidence": level, "lumped": lumped}
+    def one(counts: Array, lumped: Array, total: Array, degree: Array, *fits: Array) -> Estimates:
+        given = {"confidence": level, "lumped": lumped}
 
-        def at(degree: Array) -> tuple[Array, Array, Array]:
-            chosen = _choose("parsimonious", counts, table, degree, alpha, **given)
-            both = averaged_richness(counts, chosen, occasions=occasions, families=families, **given)
-            if selection != "parsimonious":
-                chosen = _choose(selection, counts, table, k if selection == "fixed" else degree, alpha, **given)
-            fields = jnp.stack([field.astype(counts.dtype) for field in chosen])
-            return fields, jnp.stack(both[:4]), jnp.stack(both.mixture[:4])
+        def averaged(counts: Array) -> Averaged:
+            table = _table_that_follows_the_counts(counts, lumped, fits, k_max)
+            monotone = parsimonious_richness(counts, table, degree, alpha=alpha, **given)
+            return averaged_richness(counts, monotone, occasions=occasions, families=families, **given)
 
-        chosen, averaged, mixture = jax.vmap(at, out_axes=(0, 0, None))(jnp.arange(-1, k_max + 1))
+        both, error = with_standard_error(averaged, counts)
+        table = _table(counts, lumped, fits, k_max)
+        chosen = _choose(selection, counts, table, k if selection == "fixed" else degree, alpha, **given)
         others = [sample_coverage(counts, total=total, occasions=occasions).estimate]
         others += [kernel(counts, lumped=lumped).estimate for kernel in OTHERS.values()]
         chao = [*chao1_interval(counts, **given)[1:3]]
@@ -191,6 +221,14 @@ def _estimate_rows(
         else:
             others += [kernel(counts, occasions, lumped=lumped).estimate for kernel in BY_OCCASIONS.values()]
             chao += chao1_interval(counts, occasions=occasions, **given)[1:3]
-        return Estimates(jnp.stack(table[:2], 1), chosen, averaged, mixture, jnp.stack(chao), jnp.stack(others))
+        return Estimates(
+            table=jnp.stack(table[:2], 1),
+            chosen=jnp.stack([field.astype(counts.dtype) for field in chosen]),
+            averaged=jnp.stack(both[:4]),
+            averaged_error=error,
+            mixture=jnp.stack(both.mixture[:4]),
+            chao=jnp.stack(chao),
+            others=jnp.stack(others),
+        )
 
     return jax.vmap(one)(*rows)

@@ -1,8 +1,11 @@
 """The options of `estimate_richness`, checked."""
 
+import numbers
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Final, Literal, TypedDict, get_args
 
+from kmono_jax.data import Abundances
 from kmono_jax.data.reading.options import Layout, Orientation
 from kmono_jax.inference.testing import check_method
 from kmono_jax.inference.validation import (
@@ -18,6 +21,10 @@ from kmono_jax.kernels.richness.families import CELLS
 from kmono_jax.runtime.padding import order_bucket
 from kmono_jax.runtime.seeds import Seed
 
+OneSample = Abundances | Sequence[int] | Sequence[str] | Mapping[str, int]
+Several = Sequence[Abundances | Sequence[int]] | Mapping[str, Abundances | Sequence[int]]
+Fractions = float | Mapping[str, float] | None
+Populations = int | Mapping[str, int] | None
 Estimator = Literal["empirical", "least_squares"]
 Selection = Literal["paper", "parsimonious"]
 Assumption = Literal["either", "k_monotone", "poisson_mixture"]
@@ -30,6 +37,8 @@ MAX_RESAMPLES = 10**6
 class RichnessKeywords(TypedDict, total=False):
     """The keywords of `estimate_richness`, for its overloads. `pool` can change the type of its result."""
 
+    fraction: Fractions
+    population: Populations
     assume: Assumption
     k: int | None
     k_max: int
@@ -51,6 +60,8 @@ class CurveKeywords(TypedDict, total=False):
     """The keywords of `rarefy`, for its overloads."""
 
     coverage: float
+    fraction: Fractions
+    population: Populations
     assume: Assumption
     confidence: float
     seed: Seed
@@ -73,6 +84,7 @@ class RichnessOptions:
     confidence: float
     bootstrap: int
     assume: Assumption = "k_monotone"  # what a result stored without it assumed
+    without_replacement: bool = False
 
     @property
     def orders(self) -> range:
@@ -102,6 +114,9 @@ def check_options(*, k: Any, selection: Any, method: Any, alpha: Any, **given: A
     k, selection = None if k is None else check_order(k), check_choice(selection, "selection", SELECTIONS)
     check_method(method, None, "tuned", check_alpha(alpha))
     assume = check_choice(given["assume"], "assume", get_args(Assumption))
+    without_replacement = given["fraction"] is not None or given["population"] is not None
+    if without_replacement:
+        _refuse_with_a_fraction(k=k, selection=selection, assume=assume, estimator=given["estimator"])
     return RichnessOptions(
         k=k,
         k_max=max(check_order(given["k_max"], "k_max"), k or 1),
@@ -113,7 +128,27 @@ def check_options(*, k: Any, selection: Any, method: Any, alpha: Any, **given: A
         confidence=check_between(given["confidence"], "confidence", 0.5, 1),
         bootstrap=_check_resamples(given["bootstrap"]),
         assume=assume if selection == "parsimonious" and not k else "k_monotone",
+        without_replacement=without_replacement,
     )
+
+
+def check_fraction(value: Any, name: str = "fraction") -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) <= 1:
+        raise ValueError(
+            f"{name} is the share of the population that was sampled, so it must be above 0 and at most 1, "
+            f"such as 0.25 for a quarter; got {value!r}."
+        )
+    return float(value)
+
+
+def _refuse_with_a_fraction(**given: Any) -> None:
+    defaults = {"k": None, "selection": DEFAULT_SELECTION, "assume": "either", "estimator": "empirical"}
+    for name, value in given.items():
+        if value != defaults[name]:
+            raise ValueError(
+                f"{name}={value!r} chooses among the estimates for a sample with replacement, and a fraction or a "
+                f"population says that it was taken without. Leave out {name} (--{name})."
+            )
 
 
 def _check_resamples(value: Any) -> int:

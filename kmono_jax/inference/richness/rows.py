@@ -40,7 +40,7 @@ class PaperChoice:
 
 @dataclass(frozen=True)
 class RichnessBootstrap:
-    """The spread of the estimate over resamples, each with its own D and its own choice of degree.
+    """The spread of the k-monotone estimate over resamples, each with its own D and its own choice of degree.
 
     Attributes:
         resamples: how many were drawn.
@@ -57,3 +57,20 @@ class RichnessBootstrap:
     interval: tuple[float, float] | None
     degrees: tuple[int, ...]
     order_standard_errors: tuple[float | None, ...]
+
+
+@dataclass(frozen=True)
+class AveragedBootstrap(LazyFields):
+    """The spread of `averaged` over resamples of a population of that many classes. They are drawn when first read.
+
+    Attributes:
+        resamples: how many are drawn.
+        undefined: how many of them gave no estimate. The other figures describe the rest.
+        standard_error: the standard deviation of the estimates.
+        interval: their central percentiles, never below D. It makes no allowance for bias.
+    """
+
+    resamples: int
+    undefined: int
+    standard_error: float | None
+    interval: tuple[float, float] | None

@@ -12,13 +12,15 @@ from kmono_jax.inference.testing import SMALL_SAMPLE
 USELESS_RELATIVE_ERROR = 0.25
 MOSTLY_SINGLETONS = 0.9
 LONG_TAIL = 4  # the largest abundance over the median
+SMALLEST_TRUSTED_FRACTION = 0.05
+_ONE_OCCASION = "One occasion says nothing of the classes that were missed: at least two are needed."
 
 
 def richness_warnings(sample: Abundances, result: RichnessResult, failed_fit: bool) -> tuple[str, ...]:
     """The gravest comes first."""
     verdict = [_why_none(sample, result, failed_fit)] if result.estimate is None else _of_estimate(sample, result)
     if sample.occasions == 1:
-        verdict = [*verdict, "One occasion says nothing of the classes that were missed: at least two are needed."]
+        verdict = [*verdict, _ONE_OCCASION]
     return (*verdict, *_of_counts(sample, result), *sample.warnings)
 
 
@@ -77,6 +79,26 @@ def _of_estimate(sample: Abundances, result: RichnessResult) -> Iterator[str]:
 def sampling_warnings(sample: Abundances) -> tuple[str, ...]:
     """Those that concern any use of the counts."""
     return (*_of_singletons(sample), *sample.warnings)
+
+
+def finite_warnings(sample: Abundances, fraction: float) -> tuple[str, ...]:
+    """For a sample without replacement. A census needs none of our own."""
+    own = []
+    if sample.lumped_at is not None and sample.lumped_at <= 3:
+        own.append(
+            "There is no estimate: it needs the exact numbers of classes seen once, twice and three times, and the "
+            f"last row means '{sample.lumped_at} or more'."
+        )
+    elif fraction < 1 and sample.occasions == 1:
+        own.append(_ONE_OCCASION)
+    elif fraction < 1 and _looks_filtered(sample, *(sample.frequencies.get(times, 0) for times in (1, 2))):
+        own.extend(_of_singletons(sample))
+    if fraction < SMALLEST_TRUSTED_FRACTION:
+        own.append(
+            f"The sample is under {SMALLEST_TRUSTED_FRACTION:.0%} of its population, so the single figure is only a "
+            "rough guide: quote the interval, or the lower bound."
+        )
+    return (*own, *sample.warnings)
 
 
 def _of_singletons(sample: Abundances) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Protocol, TypeVar, runtime_checkable
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +10,15 @@ from jax import Array
 from jax.scipy.special import erfinv
 from jax.typing import ArrayLike
 from jaxtyping import Float
+
+
+@runtime_checkable
+class _HasEstimate(Protocol):
+    @property
+    def estimate(self) -> Array: ...
+
+
+_Result = TypeVar("_Result", bound=_HasEstimate)
 
 
 def head(values: Float[Array, "... cells"], width: int) -> Float[Array, "... width"]:
@@ -50,19 +60,25 @@ def per_occasion(occasions: ArrayLike | None, like: Array) -> Float[Array, ""]:
 
 
 def with_standard_error(
-    estimator: Callable[[Array], Array], counts: Float[Array, " cells"]
-) -> tuple[Float[Array, ""], Float[Array, ""]]:
-    """Any estimate N of the number of classes, and its standard error by the delta method.
+    estimator: Callable[[Array], _Result], counts: Float[Array, " cells"]
+) -> tuple[_Result, Float[Array, ""]]:
+    """The result of any estimator, and the standard error of its `estimate` N by the delta method.
 
-    The N classes fall independently into the cells, or go unseen. With g the gradient of `estimator`, the variance
-    is therefore sum_j g_j^2 S_j - (sum_j g_j S_j)^2 / N. It describes the estimate's noise, and not its bias.
+    The N classes fall independently into the cells, or go unseen. With g the gradient of N, the variance is therefore
+    sum_j g_j^2 S_j - (sum_j g_j S_j)^2 / N. It describes the estimate's noise, and not its bias.
 
-    >>> first_order = lambda counts: jnp.sum(counts) + counts[0]
-    >>> [round(float(value), 1) for value in with_standard_error(first_order, jnp.array([142.0, 81, 60]))]
-    [425.0, 16.9]
+    >>> from kmono_jax.kernels import chao1
+    >>> round(float(with_standard_error(chao1, jnp.array([142.0, 81, 60]))[1]))
+    27
     """
-    estimate, gradient = jax.value_and_grad(estimator)(counts)
-    return estimate, jnp.where(jnp.isnan(estimate), jnp.nan, root(variance_over_classes(counts, gradient, estimate)))
+
+    def estimate_and_result(counts: Array) -> tuple[Array, _Result]:
+        result = estimator(counts)
+        return result.estimate, result
+
+    gradient, result = jax.grad(estimate_and_result, has_aux=True)(counts)
+    error = root(variance_over_classes(counts, gradient, result.estimate))
+    return result, jnp.where(jnp.isnan(result.estimate), jnp.nan, error)
 
 
 def variance_over_classes(

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from kmono_jax.kernels import Status
+from kmono_jax.kernels import PointEstimate, Status
 from kmono_jax.kernels.richness.arithmetic import with_standard_error
 from kmono_jax.kernels.richness.curve.comparison import difference_limits, ratio_limits
 from kmono_jax.kernels.richness.curve.finite import chao_lin, finite_richness
@@ -58,7 +58,10 @@ def test_an_impossible_fraction_has_a_status(fraction):
 
 
 def test_the_delta_method_gives_the_exact_error_of_a_linear_estimate():
-    _, error = with_standard_error(lambda c: c.sum() + 2 * c[0] - c[1], jnp.array(TAXICABS, float))
+    def second_order(counts):
+        return PointEstimate(counts.sum() + 2 * counts[0] - counts[1], 0)
+
+    _, error = with_standard_error(second_order, jnp.array(TAXICABS, float))
     assert error == pytest.approx(np.sqrt(6 * 142), rel=1e-5)
 
 

@@ -70,8 +70,8 @@ def finite_richness(
     unseen = finite_gain(rarest, effort, share)
     lower, upper = finite_gain_limits(rarest, effort, share, two_sided)
     bound, _ = finite_gain_limits(rarest, effort, share, one_sided)
-    if occasions is None:
-        upper = jnp.minimum(upper, effort * _individuals(counts, total, lumped))
+    # An individual adds one class at most, but a site may add any number.
+    upper = jnp.where(share > 0, upper, jnp.minimum(upper, effort * _individuals(counts, total, lumped)))
     defined = (lumped_cell(lumped, len(counts)) >= 3) & ((share < 1) | (fraction == 1))
     valid = (fraction > 0) & (fraction <= 1) & fits_occasions(counts, share)
     status = point_estimate(counts, unseen, defined, valid).status

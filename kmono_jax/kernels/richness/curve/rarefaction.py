@@ -13,7 +13,7 @@ from jaxtyping import Float
 from kmono_jax.kernels.operators import one_data_set
 from kmono_jax.kernels.richness.arithmetic import at_least, quotient, root, variance_over_classes
 
-_LANDMARKS = 24  # sizes at which the band is worked out, to keep it from falling between them
+_LANDMARKS = 16  # sizes at which the band is worked out, to keep it from falling between them
 
 
 class Survey(NamedTuple):
@@ -55,10 +55,9 @@ def survey_of(
 
 def rarefied(survey: Survey, at: Float[Array, ""]) -> tuple[Float[Array, ""], Float[Array, ""]]:
     """The mean number of classes in a subsample of size `at`, and the chance that the next individual is a new one."""
-    j, counts = survey.abundances, survey.counts
-    log_missed = _log_missed(survey.size, j, at)
-    novelty = quotient(survey.size * jnp.sum(counts * j * jnp.exp(log_missed)), survey.total * (survey.size - at))
-    return jnp.sum(counts * -jnp.expm1(log_missed)), novelty
+    found, _, missed = _chances(survey, at)
+    left_out = jnp.sum(survey.counts * survey.abundances * missed)
+    return jnp.sum(survey.counts * found), quotient(survey.size * left_out, survey.total * (survey.size - at))
 
 
 def rarefied_band(
@@ -98,9 +97,7 @@ def _normal_limits(
     survey: Survey, at: Float[Array, ""], classes: Float[Array, ""], z: Float[Array, ""]
 ) -> Float[Array, " 2"]:
     """The rarefied classes, less and plus z standard errors, kept within what a sample of that size can hold."""
-    j, size = survey.abundances, survey.size
-    found = -jnp.expm1(_log_missed(size, j, at))
-    found_by_last = jnp.exp(_log_missed(size, at_least(j - 1, 0), at)) * quotient(at, size - j + 1)
+    size, (found, found_by_last, _) = survey.size, _chances(survey, at)
     mean, variance = jnp.sum(survey.counts * found), sampling_variance(survey, found, found_by_last, classes)
     # A class that was missed by chance adds nothing to the variance, so the limits allow for one more singleton.
     singleton = at / size * survey.unsampled(size)
@@ -110,14 +107,27 @@ def _normal_limits(
     return jnp.stack([at_least(mean - margin, jnp.minimum(at, 1)), jnp.minimum(mean + margin, at)])
 
 
+def _chances(
+    survey: Survey, at: Float[Array, ""]
+) -> tuple[Float[Array, " cells"], Float[Array, " cells"], Float[Array, " cells"]]:
+    """For each cell, the chances that a subsample finds a class, finds its last individual alone, and misses it."""
+    before_last = at_least(survey.abundances - 1, 0)
+    log_missed, remaining = _log_missed(survey.size, before_last, at), survey.size - before_last
+    found_by_last = jnp.exp(log_missed) * quotient(at, remaining)
+    missed = jnp.exp(log_missed) * quotient(remaining - at, remaining)
+    return found_by_last - jnp.expm1(log_missed), found_by_last, missed
+
+
 def _log_missed(n: Float[Array, ""], j: Float[Array, " cells"], m: Float[Array, ""]) -> Float[Array, " cells"]:
     """log(C(n - j, m) / C(n, m)). Stirling's terms are paired first: four log gammas of a large n would cancel."""
     possible = j + m <= n
+    # Each of a, b and c lacks a variable, so its costly remainder is not worked out for every cell at every size.
+    a, b, c = n + 1, at_least(n - j, 0) + 1, at_least(n - m, 0) + 1
     j, m = jnp.where(possible, j, 0), jnp.where(possible, m, 0)
-    a, b, c, d = n + 1, n - j + 1, n - m + 1, n - j - m + 1
+    d = n - j - m + 1
     main = (a - 0.5) * jnp.log1p(j / a * (m / d)) + j * jnp.log1p(-m / b) + m * jnp.log1p(-j / c)
-    rest = _stirling_rest(jnp.stack([jnp.broadcast_to(a, j.shape), b, c, d]))
-    return jnp.where(possible, main + (rest[1] - rest[0]) + (rest[2] - rest[3]), -jnp.inf)
+    rest = (_stirling_rest(b) - _stirling_rest(a)) + (_stirling_rest(c) - _stirling_rest(d))
+    return jnp.where(possible, main + rest, -jnp.inf)
 
 
 def _stirling_rest(x: Float[Array, " *shape"]) -> Float[Array, " *shape"]:
