@@ -5,17 +5,21 @@ maps, and a process dies when it runs out of maps. So we compile ahead of time, 
 """
 
 import os
+import secrets
 import sys
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache, update_wrapper
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
 
 from kmono_jax.kernels.xla import compiler_settings
+from kmono_jax.runtime.cache import programs_folder
+from kmono_jax.runtime.disk import entries
+from kmono_jax.runtime.disk.keys import key_of
 
 Result = TypeVar("Result")
 
@@ -80,7 +84,7 @@ class Program(Generic[Result]):
         signature, leaves = self.signature(*args, **kwargs)
         # Kernels mark what is undefined or unused with NaN and infinity, and report real failures by a status.
         with jax.debug_nans(False), jax.debug_infs(False):
-            return _store.get(signature, lambda: _compile(signature, leaves))(*leaves)
+            return _store.get(signature, lambda: _build(signature, leaves))(*leaves)
 
     def signature(self, *args: Any, **kwargs: Any) -> tuple[Signature, list[Any]]:
         """Which program serves these arguments, and the arrays that it takes."""
@@ -118,14 +122,32 @@ def _settings() -> tuple[Hashable, ...]:
     return config.jax_enable_x64, config.jax_threefry_partitionable, config.jax_default_device
 
 
-def _compile(signature: Signature, leaves: list[Any]) -> Callable[..., Any]:
-    lowered = trace(signature, leaves).lower()
+def _build(signature: Signature, leaves: list[Any]) -> Callable[..., Any]:
+    """The program from disk if it is there, and otherwise compiled, and saved if it can be."""
+    folder = programs_folder()
+    key = key_of(signature) if folder else None
+    if folder is None or key is None:
+        return _compile(trace(signature, leaves).lower(), signature.quick)
+    if program := entries.load(folder, key):
+        return program
+    # A program that comes out of JAX's own cache cannot be saved again. Under a new name it is never found there.
+    suffix = f"_{secrets.token_hex(8)}"
+    lowered = trace(signature, leaves, suffix).lower()
+    program = _compile(lowered, signature.quick)
+    entries.save(folder, key, lowered, program)
+    for needless_copy in folder.parent.glob(f"jit_*{suffix}-*"):
+        with suppress(OSError):
+            needless_copy.unlink()
+    return program
+
+
+def _compile(lowered: jax.stages.Lowered, quick: bool) -> jax.stages.Compiled:
     with _notice_if_slow():
-        return lowered.compile(compiler_settings(signature.quick))
+        return lowered.compile(compiler_settings(quick))
 
 
-def trace(signature: Signature, leaves: list[Any]) -> jax.stages.Traced:
-    """The first step of compiling, which the GPU check shares."""
+def trace(signature: Signature, leaves: list[Any], suffix: str = "") -> jax.stages.Traced:
+    """The first step of compiling, which the GPU check shares. The suffix is added to the program's name."""
 
     # JAX remembers its work for as long as this inner function lives, and no longer.
     def of_leaves(*leaves: Any) -> Any:
@@ -134,7 +156,7 @@ def trace(signature: Signature, leaves: list[Any]) -> jax.stages.Traced:
             (args if isinstance(where, int) else kwargs)[where] = value
         return signature.function(*args, **kwargs)
 
-    of_leaves.__name__ = getattr(signature.function, "__name__", "program")
+    of_leaves.__name__ = getattr(signature.function, "__name__", "program") + suffix
     # A GPU would otherwise round the factors of a float32 product, a user's among them, to 11 bits.
     with jax.default_matmul_precision("highest"), jax.disable_jit(False):
         return jax.jit(of_leaves).trace(*leaves)

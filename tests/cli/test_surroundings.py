@@ -129,6 +129,7 @@ def test_where_the_cache_goes(tmp_path, monkeypatch, variables, folder):
     with monkeypatch.context() as patch:
         patch.setattr(os, "environ", environment := {"XDG_CACHE_HOME": str(tmp_path)} | variables)
         patch.delitem(sys.modules, "jax")
+        patch.setattr("kmono_jax.runtime.cache._folder", None)
         enable_cache()
     assert Path(environment.get("JAX_COMPILATION_CACHE_DIR", "")).name == folder
 

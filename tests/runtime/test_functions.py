@@ -24,8 +24,8 @@ LARGE = np.array([2.0**24 + 1, 1])  # float32 rounds the first
 
 @pytest.fixture
 def compilations(monkeypatch):
-    built, build = [], programs._compile
-    monkeypatch.setattr(programs, "_compile", lambda *given: built.append(given[0].function) or build(*given))
+    built, build = [], programs._build
+    monkeypatch.setattr(programs, "_build", lambda *given: built.append(given[0].function) or build(*given))
     return built
 
 

@@ -47,8 +47,16 @@ def is_key(value: Any) -> bool:
 @cache
 def package_digest() -> str:
     """Tells apart two copies of this package that share a version number."""
-    files = sorted(Path(__file__).parents[2].rglob("*.py"), key=Path.as_posix)
-    return digest(file.read_text(encoding="utf-8") for file in files)[:12]
+    total = hashlib.sha256()
+    for file in source_files():
+        total.update(file.read_bytes().replace(b"\r\n", b"\n") + b"\0")  # a clone on Windows may have either ending
+    return total.hexdigest()[:12]
+
+
+@cache
+def source_files() -> list[Path]:
+    """All of this package's Python files."""
+    return sorted(Path(__file__).parents[2].rglob("*.py"), key=Path.as_posix)
 
 
 def is_users_module(name: str | None) -> bool:

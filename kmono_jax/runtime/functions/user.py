@@ -55,9 +55,9 @@ class UserFunction:
     largest: int = field(default=1, repr=False)
     held: int = field(default=1, repr=False)
     work: int = field(default=1, repr=False)
-    code: Any = field(default=None, repr=False)
+    code: Any = field(default=None, repr=False, compare=False)
     shape: tuple[int, ...] | None = field(default=None, repr=False)
-    _traces: dict[Hashable, Traced] = field(default_factory=dict, init=False, repr=False)
+    _traces: dict[Hashable, Traced] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, UserFunction) and self.program == other.program
