@@ -18,10 +18,11 @@ import kmono_jax as km
 print(km.enable_cache().name)
 import jax
 assert jax.config.jax_persistent_cache_enable_xla_caches == "none"
-hits = []
-jax.monitoring.register_event_listener(lambda event, **_: hits.append(event.endswith("cache_hits")))
+from kmono_jax.runtime import programs
+traces, trace = [], programs.trace
+programs.trace = lambda *given: traces.append(given) or trace(*given)
 km.monotonicity_test([176, 202, 78, 35, 8, 1], 2)
-print(any(hits))
+print(not traces)
 """
 
 

@@ -21,7 +21,7 @@ _CHECKSUM_BYTES = 32
 
 
 class _Entry(NamedTuple):
-    serialized: Any
+    serialized: tuple[bytes, Any, Any]  # the executable, and the structures of its arguments and result
     device_ids: list[int]
     calls_lapack: bool
 
@@ -60,7 +60,8 @@ def _load(path: Path, key: str) -> Callable[..., Any] | None:
     if entry.calls_lapack:  # JAX binds those routines when it first lowers a call of one, and would crash without them
         jax.jit(jax.lax.linalg.cholesky).lower(np.eye(2, dtype=np.float32))
     by_id = {device.id: device for device in jax.devices()}
-    program = deserialize_and_load(*entry.serialized, execution_devices=[by_id[id_] for id_ in entry.device_ids])
+    devices = [by_id[number] for number in entry.device_ids]
+    program = deserialize_and_load(*entry.serialized, execution_devices=devices)
     with suppress(OSError):
         path.touch()  # the entries that were used longest ago are pruned first
     return program

@@ -2,6 +2,7 @@
 
 import os
 import platform
+import sys
 from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
 from functools import cache, partial
@@ -20,6 +21,18 @@ from kmono_jax.runtime.functions.fingerprints import PLAIN, digest, package_dige
 # These settings only say where things are kept, or what is logged.
 _HARMLESS = ("jax_compilation_cache_", "jax_persistent_cache_", "jax_log", "jax_traceback_", "jax_explain_")
 _PROCESSOR_FIELDS = ("vendor_id", "model name", "flags", "CPU implementer", "CPU part", "Features")
+# What holds the function of a `Partial` in a pytree's structure. Its class has no public name.
+_PARTIALS_FUNCTION = type(jax.tree.structure(jax.tree_util.Partial(abs)).node_data()[1])  # type: ignore[index]
+_CONTAINERS = (
+    tuple,
+    list,
+    dict,
+    type(None),
+    partial,
+    jax.tree_util.Partial,
+    _PARTIALS_FUNCTION,
+    jax.tree_util.PyTreeDef,
+)
 
 
 class _Indescribable(Exception):
@@ -104,16 +117,23 @@ def _contents(value: Any) -> list[Any]:
         return [value.node_data(), *value.children()]
     if isinstance(value, partial):
         return [value.func, value.args, list(value.keywords.items())]
+    if type(value) is _PARTIALS_FUNCTION:
+        return [getattr(value, "fun", object())]
     if is_dataclass(value):
         return [getattr(value, field.name) for field in fields(value) if field.compare]
     raise _Indescribable
 
 
 def _name_of(code: Any) -> object:
-    if code in (tuple, list, dict, type(None), partial, jax.tree_util.PyTreeDef):
+    """The name of a class or a function, if that says all about it."""
+    if code in _CONTAINERS:
         return code.__name__
-    is_ours = (code.__module__ or "").startswith("kmono_jax.")
-    if not is_ours or "<locals>" in code.__qualname__ or getattr(code, "__closure__", None):
+    module, name = code.__module__ or "", code.__qualname__
+    if not module.startswith("kmono_jax."):
         raise _Indescribable
-    line = code.__code__.co_firstlineno if isinstance(code, FunctionType) else 0  # tells lambdas apart
-    return code.__module__, code.__qualname__, line
+    if getattr(sys.modules.get(module), name, None) is code:
+        return module, name
+    # A lambda, or a function whose name went to its `Program`.
+    if isinstance(code, FunctionType) and "<locals>" not in name and not code.__closure__:
+        return module, name, code.__code__.co_firstlineno
+    raise _Indescribable
