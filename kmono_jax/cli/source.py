@@ -3,21 +3,20 @@
 import difflib
 import inspect
 import os
-import shlex
-import sys
-from collections.abc import Callable, Iterator, Set
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from functools import wraps
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Context, Exit, Option
 
-from kmono_jax.cli import terminal
+from kmono_jax.cli import questions
 from kmono_jax.cli.guard import BAD_INPUT
 from kmono_jax.cli.options import given
 
 if TYPE_CHECKING:
     from kmono_jax.data import AmbiguousDataError, Samples
+    from kmono_jax.data.reading.columns import ColumnValues
 
 _LAYOUTS = (
     "frequencies, counts, labels, table, long, observations, histories, incidence, biom, shared, sabund or rabund"
@@ -48,15 +47,43 @@ class Source:
     class_column: Annotated[list[str] | None, _text("NAME", "The column that names each row's class.")] = None
     count_column: Annotated[list[str] | None, _text("NAME", "The column of counts; repeat it for several.")] = None
     by: Annotated[list[str] | None, _text("NAME", "One sample for each value of this column.")] = None
-    distinct: Annotated[str | None, _text("NAME", "Count this column's different values in each class.")] = None
+    distinct: Annotated[list[str] | None, _text("NAME", "Count this column's different values in each class.")] = None
     where: Annotated[list[str] | None, _text("COLUMN=VALUE", "Keep only such rows; may be repeated.")] = None
     ignore: Annotated[list[str] | None, _text("NAME", "Leave this column out; may be repeated.")] = None
+    drop: Annotated[list[str] | None, _text("NAME", "Leave out the rows of this name; * is any text.")] = None
 
     @property
     def options(self) -> dict[str, Any]:
         """Those that the user set."""
         options = {name: x for name, x in given(**asdict(self)).items() if x != []}
+        if self.distinct and len(self.distinct) == 1:
+            options["distinct"] = self.distinct[0]  # as `--output` records a single column
         return {name: x for name, x in options.items() if name != "file" and (x is not False or name == "header")}
+
+    def with_options(self, options: Mapping[str, Any]) -> "Source":
+        """As if these keywords of `read_abundances` had been typed as flags."""
+        if not options:
+            return self
+        from kmono_jax.data.reading.options import ROLE_OPTIONS, flags
+
+        typed: dict[str, Any] = {
+            name: flags(name, x)[1::2] if name in ROLE_OPTIONS else x for name, x in options.items()
+        }
+        return replace(self, **typed)
+
+    def read_columns(self, names: Sequence[str | None], labels: Sequence[str] = ()) -> "ColumnValues":
+        """Columns of numbers and of labels. The caller deals with `--column`, `--by` and `--sample`."""
+        from kmono_jax.data.reading.columns import read_columns
+
+        if self.file is None:
+            raise ValueError("Name a file, or - for standard input.")
+        reading = {name: value for name, value in self.options.items() if name not in ("column", "by", "sample")}
+        for name in reading.keys() - {"where", "header", "sheet", "encoding", "thousands"}:
+            raise ValueError(
+                f"--{name.replace('_', '-')} is for counts of classes; leave it out for a column of values."
+            )
+        reading["where"] = _conditions(self.where or [])
+        return read_columns(self.file, names, labels=labels, **reading)
 
     def read(self) -> "Samples":
         """A file comes before an example of the same name."""
@@ -95,7 +122,8 @@ class Source:
                 raise ValueError(f"{self.file} has no sample {name!r}; its names include {', '.join(map(repr, near))}.")
         if all(name in samples.problems for name in self.sample):
             raise ValueError(f"{self.file}: {samples.problems[self.sample[0]]}")
-        return type(samples)({name: outcomes[name] for name in self.sample}, description=samples.description)
+        kept = {name: outcomes[name] for name in self.sample}
+        return type(samples)(kept, description=samples.description, left_out=samples.left_out)
 
 
 def _conditions(texts: list[str]) -> dict[str, list[str]]:
@@ -118,11 +146,13 @@ def with_source(command: Callable[..., None]) -> Callable[..., None]:
         from kmono_jax.data import AmbiguousDataError
 
         source = Source(**{field.name: options.pop(field.name) for field in (file, *reading)})
-        try:
-            command(source, **options)
-        except AmbiguousDataError as question:
-            _put(question, context)
-            raise Exit(BAD_INPUT) from None
+        chosen: dict[str, Any] = {}
+        while True:
+            try:
+                return command(source.with_options(chosen), **options)
+            except AmbiguousDataError as question:
+                chosen |= _answer(question, context, chosen)
+            questions.print_repeating_command(context, chosen)
 
     parameters = [inspect.Parameter("context", file.kind, annotation=Context), file, *own, *reading]
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
@@ -130,30 +160,10 @@ def with_source(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def _put(question: "AmbiguousDataError", context: Context) -> None:
-    """The doubt, the columns, and the user's own command completed for each reading."""
-    from kmono_jax.data.display import visible
-    from kmono_jax.data.reading.options import flags
-
-    file = context.params["file"]
-    terminal.note(f"Error: {file}: {question.doubt}.")
-    lines = [f"  {column}" for column in question.columns]
-    for meaning, options in question.choices:
-        words = ["kmono", str(context.info_name), file, *_typed(context, but=options.keys())]
-        words += [word for option in options.items() for word in flags(*option)]
-        lines += [f"For {meaning}:", f"  {shlex.join(words)}"]
-    if question.columns:
-        lines.append("Any column can be given its role, with --class-column, --count-column, --by or --ignore.")
-    print(*map(visible, lines), sep="\n", file=sys.stderr)  # never wrapped, so that a command can be copied
-
-
-def _typed(context: Context, but: Set[str]) -> Iterator[str]:
-    for parameter in context.command.params:
-        value = context.params.get(str(parameter.name))
-        if parameter.name in ("file", *but) or value is None or value == parameter.default:
-            continue
-        if isinstance(value, bool):
-            yield (parameter.opts if value else parameter.secondary_opts)[0]
-        else:
-            for one in value if isinstance(value, list | tuple) else [value]:
-                yield from (parameter.opts[0], str(one))
+def _answer(question: "AmbiguousDataError", context: Context, chosen: dict[str, Any]) -> dict[str, Any]:
+    """The options that the user picks. Where nobody can be asked, the command ends with its offers."""
+    if not (question.choices and questions.can_pick(context)):
+        questions.print_commands(question, context, chosen)
+    elif (options := questions.pick(question, context)) is not None:
+        return options
+    raise Exit(BAD_INPUT) from None

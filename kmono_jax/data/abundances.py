@@ -41,6 +41,8 @@ class Abundances:
             The frequencies are then Q_j, the number of classes found on exactly j occasions.
         warnings: what needs care in these data, in plain sentences.
         source: how the data were read, or "".
+        named: (name, count) for the commonest classes and a few singletons, if the data had names.
+        empty_until: the abundance of a frequency table's last row if that row has no classes, or else 0.
 
     >>> Abundances.from_counts([5, 1, 1, 2])
     Abundances(4 classes, 9 individuals: {1: 2, 2: 1, 5: 1})
@@ -52,6 +54,8 @@ class Abundances:
     occasions: int | None = field(default=None, kw_only=True)
     warnings: tuple[str, ...] = field(default=(), compare=False, kw_only=True)
     source: str = field(default="", compare=False, kw_only=True)
+    named: tuple[tuple[str, int], ...] = field(default=(), compare=False, kw_only=True)
+    empty_until: int = field(default=0, compare=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if not isinstance(self.frequencies, Mapping):
@@ -162,6 +166,15 @@ class Abundances:
         """The largest abundance, or 0 for an empty sample."""
         return max(self.frequencies, default=0)
 
+    @property
+    def last_listed(self) -> int:
+        """The largest abundance that a frequency table listed, even with no classes; for other data, `largest`.
+
+        >>> Abundances.from_frequencies({1: 5, 2: 1, 3: 0}).last_listed
+        3
+        """
+        return max(self.largest, self.empty_until)
+
     def cells(self, n: int | None = None, *, start: int = 1) -> NDArray[np.int64]:
         """The dense counts of abundances `start`, `start + 1`, ...
 
@@ -208,6 +221,7 @@ class Abundances:
             lumped_at=last if flag(lumped, "lumped") and last and table[last] else None,
             zeros=table.get(0),
             occasions=occasions,
+            empty_until=0 if table.get(last) else last,
         )
         reason = "is left out of the classes observed, since richness starts from those that were seen"
         return sample._noted(f"Abundance 0 ({sample.zeros:,} given) {reason}.") if sample.zeros else sample

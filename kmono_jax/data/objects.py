@@ -4,7 +4,7 @@ import numbers
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,7 @@ def as_samples(
     distinct: Column | None = None,
     where: Mapping[Any, Any] | None = None,
     ignore: OneOrMoreColumns | None = None,
+    drop: str | Sequence[str] | None = None,
 ) -> Samples:
     """Turn Python data into {sample name: Abundances}, with the options of `read_abundances`.
 
@@ -58,13 +59,15 @@ def as_samples(
         distinct: count the different values of this column in each class, such as cells by their barcode.
         where: keep the rows that have these values, as in {"rank": "S"}; a list allows any of its values.
         ignore: columns to leave out.
+        drop: leave out the rows, or the columns of counts, that have this name. It may be a list, and * stands for
+            any text, as in "* sp.".
 
     >>> as_samples({"north": [5, 1, 1], "south": ["oak", "ash", "oak"]})["south"].frequencies
     {1: 1, 2: 1}
     """
     if layout not in (None, "table", "long", "histories", *_ONE_SAMPLE):
         raise ValueError(f"layout must be 'table', 'long', 'histories' or one of {_ONE_SAMPLE}; got {layout!r}.")
-    roles = class_column, count_column, by, distinct, where, ignore
+    roles = class_column, count_column, by, distinct, where, ignore, drop
     reading = Reading(layout, samples_in, pool, lumped, None, column, None, None, None, *roles, from_file=False)
     if not hasattr(data, "columns"):
         reading.refuse_roles("no data frame", "The input ")

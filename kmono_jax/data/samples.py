@@ -1,6 +1,6 @@
 """Several named samples, some of which may have failed."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NoReturn
 
 from kmono_jax.data.abundances import Abundances
@@ -19,13 +19,17 @@ class Samples(dict[str, Abundances]):
         outcomes: {sample name: its Abundances, or the reason why it could not be read}.
         description: how the input was read, in a sentence.
         single: whether the input was one sample, and not a collection.
+        left_out: the columns and rows that were not counted, in a few words each.
 
     Attributes:
         problems: {sample name: reason} for those that could not.
         names: every name in the input's order, failed samples included.
         description: how the input was read, in a sentence.
         single: whether the input was one sample, and not a collection.
+        left_out: the columns and rows that were not counted, in a few words each.
     """
+
+    left_out: tuple[str, ...] = ()  # for stored samples that lack it
 
     def __init__(
         self,
@@ -33,6 +37,7 @@ class Samples(dict[str, Abundances]):
         *,
         description: str = "",
         single: bool = False,
+        left_out: Iterable[str] = (),
     ) -> None:
         outcomes = outcomes or {}
         super().__init__({name: got for name, got in outcomes.items() if isinstance(got, Abundances)})
@@ -40,6 +45,7 @@ class Samples(dict[str, Abundances]):
         self._order = tuple(outcomes)
         self.description = description
         self.single = single
+        self.left_out = tuple(left_out)
 
     @property
     def names(self) -> tuple[str, ...]:

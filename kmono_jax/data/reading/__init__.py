@@ -1,4 +1,4 @@
-"""From a user's file to samples. Imports run one way: cells, roles, samples, layouts, formats, files."""
+"""From a user's file to samples. Imports run one way: cells, roles, screening, samples, layouts, formats, files."""
 
 from kmono_jax._aliases import exports
 

@@ -1,7 +1,7 @@
 """`read_abundances`: from a user's file to named samples."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from kmono_jax.data.reading.cells import decoding, delimited, workbooks
@@ -41,6 +41,7 @@ def read_abundances(
     distinct: Column | None = None,
     where: Mapping[Any, Any] | None = None,
     ignore: OneOrMoreColumns | None = None,
+    drop: str | Sequence[str] | None = None,
 ) -> Samples:
     """Read a file of counts as {sample name: Abundances}; a lone sample is called "all".
 
@@ -66,6 +67,8 @@ def read_abundances(
         distinct: count the different values of this column in each class, such as cells by their barcode.
         where: keep the rows that have these values, as in {"rank": "S"}; a list allows any of its values.
         ignore: columns to leave out.
+        drop: leave out the rows, or the columns of counts, that have this name. It may be a list, and * stands for
+            any text, as in "* sp.".
 
     Raises:
         ValueError: if nothing can be read. An `AmbiguousDataError` lists the readings that are plausible.
@@ -74,7 +77,7 @@ def read_abundances(
     >>> read_abundances(io.StringIO("abundance,classes\\n1,50\\n2,20\\n3+,32"))
     {'all': Abundances(102 classes, at least 186 individuals: {1: 50, 2: 20, 3+: 32})}
     """
-    roles = class_column, count_column, by, distinct, where, ignore
+    roles = class_column, count_column, by, distinct, where, ignore, drop
     reading = Reading(layout, samples_in, pool, lumped, header, column, sheet, encoding, thousands, *roles)
     try:
         return warn_of_problems(_read(path, reading))

@@ -1,12 +1,12 @@
 """The options of a reading, the record that it keeps for the report, and the questions that it may ask."""
 
 import json
-import shlex
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, get_args
 
 from kmono_jax.data.checks import flag, shown
+from kmono_jax.data.shell import quoted
 
 Layout = Literal[
     "frequencies", "counts", "labels", "table", "long", "biom", "shared", "sabund", "rabund",
@@ -30,19 +30,21 @@ MEANINGS = {
     "long": "rows of sample, class and count",
     "table": "a table of classes by samples",
     "histories": "one capture history in each row",
-    "incidence": "incidences in sampling units",
+    "incidence": "presences in sampling units",
     "rabund": "one count for each OTU",
     "sabund": "the numbers of OTUs seen once, twice, and so on",
 }
 SIDES: list[Choice] = [(f"a table with its samples in {side}", {"samples_in": side}) for side in ("columns", "rows")]
 _JSON = json.JSONEncoder(ensure_ascii=False).encode
-ROLE_OPTIONS = ("class_column", "count_column", "by", "distinct", "where", "ignore")
+ROLE_OPTIONS = ("class_column", "count_column", "by", "distinct", "where", "ignore", "drop")
 
 
 @dataclass
 class Reading:
     """The caller's options, with what has been noticed so far: `details` describe, `warnings` need care.
 
+    `left_out` names the columns and rows that were not counted. `rewritten` says that the table is our own making,
+    so that its separator and its header are no news.
     `tail_settled` is set by readers of frequency tables, which apply `lumped` to their own last row.
     `form` is the named format that gave the roles, and `name`, `suffix` and `separator` are the file's.
     """
@@ -62,12 +64,15 @@ class Reading:
     distinct: Column | None = None
     where: Mapping[Any, Any] | None = None
     ignore: OneOrMoreColumns | None = None
+    drop: str | Sequence[str] | None = None
     form: str = ""
     name: str = ""
     suffix: str = ""
     separator: str | None = None
     from_file: bool = True
     tail_settled: bool = False
+    rewritten: bool = False
+    left_out: list[str] = field(default_factory=list)
     details: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -87,7 +92,11 @@ class Reading:
         keywords = {name: f"{name}={x if isinstance(x, bool) else _JSON(x)}" for name, x in options.items()}
         if not self.from_file:
             return f"as_samples(data, {', '.join(keywords.values())})"
-        return ", ".join(f"{keywords[name]} ({shlex.join(flags(name, value))})" for name, value in options.items())
+        return ", ".join(f"{keywords[name]} ({quoted(flags(name, value))})" for name, value in options.items())
+
+    def with_options(self, options: Mapping[str, Any]) -> "Reading":
+        """A reading to try, which has noticed nothing yet."""
+        return replace(self, details=[], warnings=[], left_out=[], **options)
 
     def warn(self, warning: str, **cure: Any) -> None:
         self.warnings.append(f"{warning}, pass {self.option(**cure)}." if cure else f"{warning}.")
@@ -100,7 +109,7 @@ class Reading:
     def ask(self, doubt: str, *offered: str | Choice, columns: Sequence[str] = ()) -> "AmbiguousDataError":
         """A choice may be given as a layout's name."""
         choices = [(MEANINGS[one], {"layout": one}) if isinstance(one, str) else one for one in offered]
-        lines = [f"{doubt}.", *(f"  {column}" for column in columns)]
+        lines = [sentence(doubt), *(f"  {column}" for column in columns)]
         lines += [f"For {meaning}, pass {self.option(**options)}." for meaning, options in choices]
         error = AmbiguousDataError("\n".join(lines))
         error.doubt, error.choices, error.columns = doubt, choices, columns
@@ -119,6 +128,10 @@ class AmbiguousDataError(ValueError):
     doubt: str
     columns: Sequence[str]
     choices: Sequence[Choice]
+
+
+def sentence(text: str) -> str:
+    return text if text.endswith("?") else f"{text}."
 
 
 def listed(value: Any) -> list[Any]:

@@ -22,6 +22,7 @@ _MEASURES = (
     "|ph|temp|temperature|salinity|age|sex|gender|len|length|width|height|weight|wt|mass|biomass|diameter|dbh"
     "|area|volume|distance|duration|effort|price|income|score"
 )
+_COVER = "(cover(age)?|deckung|recouvrement|cobertura|copertura|bedekking|pokry|täckning|dækning|dekning|peittäv)\\w*"
 
 _ROLES = {
     # The j and the S_j of a frequency table.
@@ -60,7 +61,7 @@ _ROLES = {
     "metadata": f"{_MEASURES}|long|{_ASIDE}",
     "time": "year|date",
     "aside": _ASIDE,
-    "total": "(grand |row |column )?(totals?|sums?)( \\w+)?|gesamt|summe|somme|totale|totaal|suma",
+    "total": "(grand |row |column |sub ?)?(totals?|sums?)( \\w+)?|gesamt|summe|somme|totale|totaal|suma",
 }
 # For a name that has none of those roles, its first or last word may tell.
 _PARTS = {
@@ -68,8 +69,17 @@ _PARTS = {
     "metadata": f"\\D+ ({_MEASURES}|frac|fraction|percent|pct)|({_MEASURES}|mean|avg|log|percent|pct) \\D+[23]?",
     "counted": f".+ (counts?|reads|freq|frequency|abundance)|({_NUMBER_OF}|freq) .+",
 }
+# These come on top of any other role.
+_HINTS = {
+    "clock": "(\\w+ )?(hours?|hr|min(ute)?s?|sec(ond)?s?|ms|julian|doy)",
+    "effort": "(\\w+ )?(effort|nights|days|hours|minutes|visits|observers|traps|aufwand|esfuerzo|esforço)( \\w+)?",
+    "amount": f"(\\w+ )?((?!coverage){_COVER}|biomass[ae]?|densit(y|é)|braun blanquet|domin)( \\w+)?",
+    # What tells individuals apart, or their observers, is no reason to keep their counts apart.
+    "attribute": "observers?( \\w+)?|recorde(r|d by)|collector|(life ?)?stage|behaviou?r|sex[eo]|geschlecht",
+    "genus": "genus|g[eéê]nero|genere|genre|gattung|geslacht|rodzaj|rod|släkte|slekt|slægt|suku|род",
+}
 NO_CLASS = "(?i)un(classified|assigned|identified|known|mapped)|not assigned|no hits?|__[a-z_]+|N_[a-z]{8,}|\\*"
-_ANY_ROLE = re.compile("|".join([*_ROLES.values(), *_PARTS.values()]))
+_ANY_ROLE = re.compile("|".join([*_ROLES.values(), *_PARTS.values(), *_HINTS.values()]))
 _HUMP_OR_UNIT = re.compile(r"(?<=[a-z])(?=[A-Z][a-z]|ID$)|(?<=\w) [(\[].*[)\]]$")
 _PUNCTUATION = re.compile(r"[\W_]+")
 _CLASS_NAME = re.compile(
@@ -91,6 +101,22 @@ CONDITIONS = re.compile(
 )
 _LATIN = re.compile(r"[A-Z][a-z]{2,}[ ._]([a-z]{2,}(a|ae|um|us|is|i|ens|ans|des|or|on|x)|spp?)\b.*")
 _TAXON = re.compile(r"[A-Z][a-z]*\.?[ ._]+[a-z]{2}.*|[A-Z][a-z]+(ae|ales|era|oda)")
+_ENDING = "([aeiox]|[aeiouns]s|[aeou][mnr]|[acp]s|[au]l)"
+_EPITHET = re.compile(rf"[a-z][a-z-]+{_ENDING}( .*)?|(sp|spp|cf|aff)\b.*|sp\d+")
+_ONE_LATIN_WORD = re.compile(rf"[A-Z][a-z]+{_ENDING}")
+_BINOMIAL = re.compile(rf"[A-Z][a-z]*\.?[ ._]+([x\u00d7] ?|\(\w+\) )?({_EPITHET.pattern})([._].*)?")
+_HIGHER_TAXON = re.compile(r"[A-Z][a-z]+(aceae|idae|inae|ales|ptera|poda|phyta|chaeta|oidea)")
+_UNIDENTIFIED = re.compile(
+    r"(.*[ ._])?(spp|indet|indetermin\w+|undet|unid|unidentified|unbestimmt\w*|n[oaã]+ identificad\w+)\b\.?( \D*)?"
+    r"|\S+[ ._]+(sp|spec)\.?|(unknown|unk\.?) \D+",
+    re.I,
+)
+_TOTAL = re.compile(r"total|summe|gesamt|\bsum\b|\b(sum+a|som+[ae])\b|totaal", re.I)
+DATE_OR_TIME = re.compile(
+    r"\d{1,4}[-/. ](\d{1,2}|[^\W\d]{3,9}\.?)[-/. ]\d{1,4}([ T,].*)?|\d{1,2}:\d\d.*|(19|20)\d\d[-/]\d\d"
+    r"|(19|20)\d\d(\d{4})?|\d{1,2}[-/ ][A-Za-z]{3}|[A-Za-z]{3,9} \d{1,2},? \d{4}.*"
+    r"|(?i:jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|(sep(tem)?|oct[o]?|nov(em)?|dec(em)?)(ber)?)"
+)
 _CODE = re.compile(r".*\d.*|[A-Z]{1,3}")
 _DIGITS = re.compile(r"\d\d+")
 
@@ -107,7 +133,8 @@ def _roles(name: str) -> frozenset[str]:
     if not _ANY_ROLE.fullmatch(plain):
         return frozenset()
     found = [role for role, pattern in _ROLES.items() if re.fullmatch(pattern, plain)]
-    return frozenset(found or [role for role, pattern in _PARTS.items() if re.fullmatch(pattern, plain)][:1])
+    found = found or [role for role, pattern in _PARTS.items() if re.fullmatch(pattern, plain)][:1]
+    return frozenset(found + [role for role, pattern in _HINTS.items() if re.fullmatch(pattern, plain)])
 
 
 def means(name: str, *wanted: str) -> bool:
@@ -120,6 +147,44 @@ def is_known(name: str) -> bool:
 
 def are_latin(names: Sequence[str]) -> bool:
     return _mostly(_LATIN, names)
+
+
+def is_latin(name: str) -> bool:
+    return bool(_LATIN.fullmatch(name[:500]))
+
+
+def could_be_taxon(name: str) -> bool:
+    """Whether a name has the form and the endings of a Latin one, of any rank."""
+    return bool(_BINOMIAL.fullmatch(name[:500]) or _ONE_LATIN_WORD.fullmatch(name) or _LATIN.fullmatch(name[:500]))
+
+
+def is_higher_taxon(name: str) -> bool:
+    return bool(_HIGHER_TAXON.fullmatch(name))
+
+
+def is_unidentified(name: str) -> bool:
+    """`Carex sp.` or `Indet.`, but not `Carex sp. 2`, which is one species without a name."""
+    return len(name) < 200 and bool(_UNIDENTIFIED.fullmatch(name))
+
+
+def are_genera(names: Sequence[str]) -> bool:
+    return 5 * sum(name.isalpha() and name.istitle() for name in names) >= 4 * len(names) > 0
+
+
+def are_epithets(names: Sequence[str]) -> bool:
+    return 10 * sum(bool(_EPITHET.fullmatch(name)) for name in names) >= 7 * len(names) > 0
+
+
+def have_latin_endings(names: Sequence[str]) -> bool:
+    return 10 * sum(bool(_ONE_LATIN_WORD.fullmatch(name)) for name in names) >= 7 * len(names) > 0
+
+
+def has_total(name: str) -> bool:
+    return bool(_TOTAL.search(name))
+
+
+def is_number_or_date(name: str) -> bool:
+    return bool(re.fullmatch(r"X?[\d.]+", name) or DATE_OR_TIME.fullmatch(name))
 
 
 def are_classes(names: Sequence[str]) -> bool:

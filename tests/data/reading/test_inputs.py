@@ -8,26 +8,28 @@ import pytest
 
 from kmono_jax.data import AmbiguousDataError, SampleWarning, read_abundances
 
-with open(Path(__file__).parents[1] / "inputs" / "EXPECTED.csv") as file:
-    ROWS = list(csv.DictReader(file))
-MUST = {row["file"]: row["must"] for row in ROWS}
+EXPECTED = {}
+for folder in ("inputs", "field_inputs"):
+    with open(Path(__file__).parents[1] / folder / "EXPECTED.csv") as file:
+        for row in csv.DictReader(file):
+            EXPECTED.setdefault(f"{folder}/{row['file']}", []).append(row)
 
 
 def totals(samples):
     return [(one.observed, one.frequencies.get(1, 0), one.frequencies.get(2, 0)) for one in samples.values()]
 
 
-@pytest.mark.parametrize("name", MUST)
-def test_each_file_gives_its_true_totals(inputs, name):
-    expected = [(int(row["D"]), int(row["S1"]), int(row["S2"])) for row in ROWS if row["file"] == name]
+@pytest.mark.parametrize("name", EXPECTED)
+def test_each_file_gives_its_true_totals_at_once_or_by_the_first_offer(inputs, name):
+    expected = [(int(row["D"]), int(row["S1"]), int(row["S2"])) for row in EXPECTED[name]]
     question = None
     try:
-        samples = read_abundances(inputs / name)
+        samples = read_abundances(inputs.parent / name)
     except AmbiguousDataError as error:
         question = error
     if question:
-        assert MUST[name] == "read or ask"
-        samples = read_abundances(inputs / name, **question.choices[0][1])
+        assert EXPECTED[name][0]["must"] == "read or ask"
+        samples = read_abundances(inputs.parent / name, **question.choices[0][1])
     assert totals(samples) == expected
 
 

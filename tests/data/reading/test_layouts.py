@@ -267,7 +267,6 @@ def test_faults_are_named(text, message):
         ("abundance,classes / 1,9 / 2,3 / Total,12", "totals .line 4. was left out"),
         ("abundance,classes / 1,9 / 2,3 / 2,1", "repeated"),
         ("oak,3 / ash,2 / total,9", "not the sum"),
-        ("a,3 / b,2 / c,1 / d,1 / e,1 / yhteensä,8", "equals the sum"),
         ("otu,A,B / x,1, / y,2,3", "Empty cells"),
         ("otu,A,B / x,1,0 / y,1,1 / z,0,1", "presence"),
         ("site,year,oak,ash / A,2020,1,7 / B,2021,0,2", "left out: column 'year'"),

@@ -18,6 +18,7 @@ _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ":
 _COMMENT = re.compile(r"#([\s#!]|$)|//\s|% +[^\d\s]|```|\"?sep=.\"?\s*$|[-=|:+ ]*[-=]{3}[-=|:+ ]*$")
 _COMMENT_STARTS = frozenset('#/%`"s-=|:+')
 _BROKEN_LABEL = re.compile(rb'^("[^"\r\n]+)\r?\n([^"\r\n]+")(?=\r?$)', re.M)
+_QUOTED_LABEL = re.compile(rb'^"(\w[^"\r\n]*)"(?=\r?$)', re.M)
 _QUOTED_FIELD = re.compile(r'(?<![^,;|\t\n ])"((?:[^"]|"")*+)"(?![^,;|\t\n ])')
 _OTHER_QUOTES = re.compile(rb"(?m)^([|'])(?:(?!\1).)*\1(?:[,;\t] ?\1(?:(?!\1).)*\1)+\r?$")
 _INTEGER = re.compile(r"\d+|\d{1,3}(,\d{3})+")
@@ -34,10 +35,12 @@ def read_delimited(data: bytes, reading: Reading) -> tuple[Grid, list[str]]:
     probe, caption = _probe(data)
     separator = reading.separator = _separator(probe, reading)
     if separator:
-        reading.details.append(f"separated by {_SEPARATORS[separator]}")
+        if not reading.rewritten:
+            reading.details.append(f"separated by {_SEPARATORS[separator]}")
         check_cells(data.count(separator.encode()) if separator != " " else 0)
     elif reading.suffix == "csv":
         data = _BROKEN_LABEL.sub(rb"\1 \2\n", data)
+        data = _QUOTED_LABEL.sub(rb"\1", data)
     rejoin = separator == " " and _has_spaced_names(probe[len(probe) // 2 :])
     for quoting in (True, False):
         coder = Coder()
@@ -97,7 +100,7 @@ def _separator(lines: list[str], reading: Reading) -> str | None:
     if not even and len(lines) > 1 and words.means(_split(lines[0], ",")[0], "class", "identifier", "sample"):
         even = [","] * ("," in lines[0])  # a header above short rows
     spaced_text = even and any(sum(map(_is_word, row[:20])) > 1 for row in splits[" "])
-    if spaced_text or (reading.layout == "labels" and reading.column is None):
+    if spaced_text or (reading.layout == "labels" and reading.column is None and reading.class_column is None):
         del splits[" "]
     elif all(len(row) > 1 and all(map(_INTEGER.fullmatch, row)) for row in splits[" "]):
         return "\t" if all("\t" in line for line in probe) else " "

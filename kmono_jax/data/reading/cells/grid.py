@@ -62,6 +62,11 @@ class Coder(dict[Any, int]):
         self[cell] = code
         return code
 
+    def unquoted(self) -> list[str]:
+        """The texts without the quotes around them, but for a word such as "hive" that also occurs bare."""
+        inner = map(_inside_quotes, self.texts)
+        return [text if bare is None or bare in self else bare for text, bare in zip(self.texts, inner, strict=True)]
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -76,9 +81,10 @@ class Grid:
     @classmethod
     def from_codes(cls, codes: Codes, lines: Any, coder: Coder, thousands: str | None, comma: bool) -> "Grid":
         """`comma` says that a lone comma before three digits marks thousands unless the cells disagree."""
-        kinds, values = parse_cells(coder.texts, thousands, comma)
+        texts = coder.unquoted()
+        kinds, values = parse_cells(texts, thousands, comma)
         kinds[ABSENT], values[ABSENT] = Kind.ABSENT, np.nan
-        return cls(codes, np.asarray(lines, np.int64), coder.texts, kinds, values)
+        return cls(codes, np.asarray(lines, np.int64), texts, kinds, values)
 
     def text(self, codes: Codes) -> list[str]:
         return [self.texts[code] for code in codes.tolist()]
@@ -124,7 +130,13 @@ def tidied(cell: str) -> str:
     if not (cell.isascii() and cell.isprintable()):
         cell = " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", cell)).split())
     cell = cell.strip()
-    return cell[1:-1].strip() if len(cell) > 1 and cell[0] == cell[-1] == '"' else cell
+    # Quotes around text may be part of it, which `Coder.unquoted` decides.
+    inner = _inside_quotes(cell)
+    return inner if inner is not None and (not inner or looks_numeric(inner)) else cell
+
+
+def _inside_quotes(text: str) -> str | None:
+    return text[1:-1].strip() if len(text) > 1 and text[0] == text[-1] == '"' else None
 
 
 def looks_numeric(text: str) -> bool:

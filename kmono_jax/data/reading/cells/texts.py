@@ -12,7 +12,8 @@ from kmono_jax.data.reading.cells import private_csv
 from kmono_jax.data.reading.options import Reading
 
 _FASTA = re.compile(rb"\s*>[^\r\n]*[\r\n]+[A-Za-z.*-]{8,}\s|\s*>[^\r\n]*;size=\d")
-_MARK = re.compile(rb"\s*(/\*|[01]{2,}([ \t]+-?[\d.]+)+[ \t]*;[ \t]*(/\*|[\r\n]|\Z))")
+_MARK = re.compile(rb"\s*(/\*|glabel\(|[01]{2,}([ \t]+-?[\d.]+)+[ \t]*;[ \t]*(/\*|[\r\n]|\Z))")
+_MARK_LABEL = re.compile(r"(?i)glabel\s*\((\d+)\)\s*=\s*([^\t\n]+)")
 _MARK_RECORD = re.compile(r"[\dA-Za-z.]+(\s+[-+\d.eE]+)+")
 
 
@@ -22,6 +23,8 @@ def as_table(data: bytes, reading: Reading) -> bytes:
         return _fasta(data, reading)
     if re.search(rb"(?m)^## (htsjdk|net\.sf\.picard|METRICS CLASS|HISTOGRAM)", head):
         return _picard(data)
+    if head.startswith(b"#Compressed Format: groupIndex,abundance"):
+        return _sparse_count_table(data.decode(), reading)
     if reading.suffix == "inp" or (_MARK.match(head) and re.search(rb"\d[ \t]*;\s", head + b" ")):
         return _mark(data.decode(), reading)
     return data
@@ -33,8 +36,25 @@ def _fasta(data: bytes, reading: Reading) -> bytes:
     if not all(sizes):
         raise ValueError("holds sequences without ;size= in their titles; dereplicate or cluster them first.")
     reading.details.append("FASTA with ;size=")
-    reading.layout = reading.layout or "counts"
+    reading.layout, reading.rewritten = reading.layout or "counts", True
     return b"\n".join([b"size", *(size[1] for size in sizes if size)])
+
+
+def _sparse_count_table(text: str, reading: Reading) -> bytes:
+    """mothur's count table whose rows hold a sequence, its total, and pairs of a group's number and a count."""
+    (_, _, *groups), *rows = (line.split() for line in text.splitlines() if line.strip() and line[0] != "#")
+    entries = []
+    for name, *fields in rows:
+        pairs = [re.fullmatch(r"(\d+),(\d+)", field) for field in fields[1:]]
+        own = [(int(pair[1]), name, int(pair[2])) for pair in pairs if pair and 0 < int(pair[1]) <= len(groups)]
+        if len(own) < len(pairs) or fields[:1] != [str(sum(count for _, _, count in own))]:
+            raise ValueError(f"is a mothur count table, but the counts of {shown(name)} do not add up to its total.")
+        entries += own
+    reading.details.append("mothur's sparse count table")
+    reading.rewritten = True
+    reading.class_column, reading.count_column, reading.by = "sequence", "count", "group"
+    lines = [f"{groups[group - 1]}\t{name}\t{count}" for group, name, count in sorted(entries)]
+    return "\n".join(["group\tsequence\tcount", *lines]).encode()
 
 
 def _picard(data: bytes) -> bytes:
@@ -49,6 +69,8 @@ def _mark(text: str, reading: Reading) -> bytes:
     """A record is a history, a frequency for each group, any covariates, and a semicolon."""
     comments = " ".join(re.findall(r"(?s)/\*.*?\*/", text))
     records = [record.strip() for record in re.sub(r"(?s)/\*.*?\*/", " ", text).split(";") if record.strip()]
+    labels = {found[1]: found[2] for record in records if (found := _MARK_LABEL.fullmatch(record))}
+    records = [record for record in records if not _MARK_LABEL.fullmatch(record)]
     if strange := [record for record in records or [""] if not _MARK_RECORD.fullmatch(record)]:
         raise ValueError(f"is MARK input, but {shown(strange[0])} is no encounter history with its frequency.")
     # A negative frequency marks animals that were not released.
@@ -56,11 +78,13 @@ def _mark(text: str, reading: Reading) -> bytes:
     occasions, groups = (_declared(word, comments) for word in ("occasion", "group"))
     if len(rows[0][0]) == 2 * occasions:
         raise ValueError("is MARK input with two digits for each occasion, alive and dead; only captures can be read.")
-    width = len(rows[0]) - 1
+    width, groups = len(rows[0]) - 1, groups or len(labels)
     if width == 1 or all(row[1:].count("0") == width - 1 for row in rows):
         groups = width
-    header = ["history", *(f"group {j}" if j <= groups else f"value {j}" for j in range(1, width + 1))]
+    header = ["history", *(labels.get(str(j), f"group {j}") for j in range(1, min(groups, width) + 1))]
+    header += [f"value {j}" for j in range(groups + 1, width + 1)]
     reading.details.append("MARK input")
+    reading.rewritten = True
     reading.count_column = reading.count_column or header[1 : groups + 1] or None
     return "\n".join(map("\t".join, [header, *rows])).encode()
 

@@ -34,16 +34,23 @@ def read_container(data: bytes, reading: Reading) -> Samples | None:
 
 def _biom(data: bytes, reading: Reading) -> Samples:
     with library("h5py", "BIOM HDF5", reading) as h5py, h5py.File(io.BytesIO(data)) as file:
-        names = [tidied(name) for name in file["sample/ids"].asstr("utf-8", "backslashreplace")[:]]
+        names = _ids(file["sample"])
         counts, samples, bounds = (file[f"observation/matrix/{part}"][:] for part in ("data", "indices", "indptr"))
+        ids = _ids(file["observation"]) if "ids" in file["observation"] else []
         classes = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
-    return read_entries(names, (samples, classes, counts), _BIOM.format(len(bounds) - 1, len(names)), reading)
+    return read_entries(names, (samples, classes, counts), _BIOM.format(len(bounds) - 1, len(names)), reading, ids)
+
+
+def _ids(axis: Any) -> list[str]:
+    """As UTF-8, also where HDF5 declares ASCII."""
+    return [tidied(name) for name in axis["ids"].asstr("utf-8", "backslashreplace")[:]]
 
 
 def read_biom_json(data: bytes, reading: Reading) -> Samples:
     try:
         document = json.loads(data.rstrip().removesuffix(b"```"))
         names = [tidied(str(column["id"])) for column in document["columns"]]
+        ids = [str(row.get("id") if isinstance(row, dict) else row) for row in document["rows"]]
         shape, cells = (len(document["rows"]), len(names)), np.array(document["data"], float)
         if str(document["matrix_type"]).lower() == "dense":
             if cells.shape != shape:
@@ -58,7 +65,7 @@ def read_biom_json(data: bytes, reading: Reading) -> Samples:
         fault = f"not a BIOM table with matching rows, columns and data ({shown(error, 90)})"
         raise ValueError(f"is JSON but {fault}; export the counts as CSV.") from None
     classes, samples = np.array(places, np.int64)
-    return read_entries(names, (samples, classes, counts), _BIOM.format(*shape), reading)
+    return read_entries(names, (samples, classes, counts), _BIOM.format(*shape), reading, ids)
 
 
 def _parquet(data: bytes, reading: Reading) -> Samples:

@@ -24,14 +24,15 @@ def read_mothur(grid: Grid, reading: Reading) -> Samples | None:
     whole = len(header) == 3 and len(table) > 0
     named = "shared" if header == ["label", "group", "numotus"] else "rabund" * (header[:2] == ["label", "numotus"])
     suffix = reading.suffix if reading.suffix in _LAYOUTS and named != "shared" else ""
-    layout = reading.layout or suffix or named or (whole and _layout_by_lengths(table))
+    as_presences = named == "shared" and reading.layout == "incidence"
+    layout = "shared" if as_presences else reading.layout or suffix or named or (whole and _layout_by_lengths(table))
     if layout not in _LAYOUTS:
         return None
     reading.refuse_roles(kind := f"a mothur .{layout} file")
     if not whole:
         raise ValueError(f"is not {kind}: no row has a label, a length and counts.")
-    if layout == "shared" and reading.pool:
-        return _pooled_by_label(table, kind)
+    if layout == "shared" and (reading.pool or as_presences):
+        return _pooled_by_label(table, kind, as_presences)
     grouped = layout == "shared" or (layout == "rabund" and table.kinds(1)[0] == Kind.TEXT)
     names = [":".join(grid.text(row)) for row in table.grid.codes[:, : 1 + grouped]]
     reading.tail_settled = layout == "sabund"
@@ -53,13 +54,13 @@ def _numbers(table: Table, row: int, first: int) -> NDArray[np.int64]:
     return table.counts(row, np.arange(first, first + stated), blanks=False)
 
 
-def _pooled_by_label(table: Table, kind: str) -> Samples:
+def _pooled_by_label(table: Table, kind: str, as_presences: bool) -> Samples:
     """Each cut-off clusters the same reads anew, so groups are pooled within a label only."""
     (names, members), groups = table.groups([0]), table.texts(1)
 
     def counts_of(row: int) -> ClassCounts:
         counts = _numbers(table, row, 3)
-        return slice(len(counts)), counts
+        return slice(len(counts)), np.minimum(counts, 1) if as_presences else counts
 
     def pool(i: int) -> Abundances:
         return pooled(((row, groups[row]) for row in members[i]), table.grid.codes.shape[1], counts_of)

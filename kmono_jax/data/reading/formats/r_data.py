@@ -14,7 +14,7 @@ from kmono_jax.data.reading.cells.libraries import library
 from kmono_jax.data.reading.layouts.choosing import read_table
 from kmono_jax.data.reading.options import MEANINGS, Reading
 from kmono_jax.data.reading.roles.frames import frame_table
-from kmono_jax.data.reading.samples.arrays import read_vector
+from kmono_jax.data.reading.samples.arrays import UNITS_FIRST, could_start_with_units, read_vector
 from kmono_jax.data.reading.samples.collecting import each_sample
 from kmono_jax.data.samples import Samples
 
@@ -91,6 +91,12 @@ def _read_vectors(vectors: dict[str, Any], reading: Reading) -> Samples:
     numbers: list[Any] = [np.ma.masked_invalid(np.ma.asarray(getattr(x, "values", x), float)) for x in vectors.values()]
     # R's NA is the smallest 32-bit integer, which shows where rdata gives no mask.
     numbers = [np.ma.masked_equal(vector, -(2**31)) for vector in numbers]
+
+    if reading.layout is None and could_start_with_units([vector.compressed() for vector in numbers]):
+        doubt = "starts each vector with its largest number. Is that the number of sampling units?"
+        raise reading.ask(doubt, UNITS_FIRST, "counts")
+    # The file's name may say "iNEXT" of abundances too, and the numbers have been judged.
+    reading.name = ""
 
     def build(i: int) -> Abundances:
         sample = read_vector(whole_numbers(numbers[i].compressed(), names[i]), reading)

@@ -10,15 +10,17 @@ import numpy as np
 from kmono_jax.data.reading import words
 from kmono_jax.data.reading.cells.grid import Grid, Kind
 from kmono_jax.data.reading.layouts import doubts
+from kmono_jax.data.reading.layouts.named import with_named_roles
 from kmono_jax.data.reading.options import AmbiguousDataError, Reading
-from kmono_jax.data.reading.roles import evidence, rows
+from kmono_jax.data.reading.roles import evidence, marks, rows
 from kmono_jax.data.reading.roles.headers import find_table
-from kmono_jax.data.reading.roles.named import with_named_roles
 from kmono_jax.data.reading.roles.questions import ask, checked
 from kmono_jax.data.reading.roles.table import Roles, Table
 from kmono_jax.data.reading.samples import occasions, records
 from kmono_jax.data.reading.samples.class_tables import read_class_table
 from kmono_jax.data.reading.samples.frequency_tables import looks_like_histogram, read_frequencies
+from kmono_jax.data.reading.screening.names import with_whole_names, without_dropped
+from kmono_jax.data.reading.screening.totals import without_totals
 from kmono_jax.data.samples import Samples
 
 
@@ -27,7 +29,7 @@ def read_grid(grid: Grid, caption: list[str], reading: Reading) -> Samples:
     if _is_sideways_frequency_table(grid, reading):
         reading.details.append("written across the page")
         grid = replace(grid, codes=grid.codes.T, lines=np.arange(grid.codes.shape[1]) + 1)
-    return read_table(find_table(grid, caption, reading))
+    return read_table(find_table(marks.with_marks_as_numbers(grid), caption, reading))
 
 
 def read_table(table: Table) -> Samples:
@@ -42,12 +44,14 @@ def read_table(table: Table) -> Samples:
 
 def _read(table: Table) -> Samples:
     table = rows.chosen_rows(with_named_roles(table))
+    table = marks.with_cover_columns(marks.without_padding(table))
+    table = without_dropped(with_whole_names(table))
     reading = table.reading
     if reading.layout == "biom":
         reading.layout, reading.samples_in = "table", reading.samples_in or "columns"
     layout = reading.layout or ("table" if reading.samples_in else None)
     if layout not in ("labels", "observations") and not reading.form:
-        table = rows.without_totals(table)
+        table = without_totals(table)
 
     stated = Roles(*map(table.stated, ("class_column", "count_column", "by", "distinct")))
     column = table.stated("column")
@@ -60,6 +64,8 @@ def _read(table: Table) -> Samples:
     may_have_occasions = layout in (None, "histories", "incidence") and not reading.form
     if may_have_occasions and (samples := occasions.read(table, stated, numbers, names)):
         return samples
+    if layout == "labels" and reading.samples_in == "columns":
+        return records.read_lists(table)
     if layout == "table" or len(stated.counts) > 1:
         return read_class_table(table, stated.counts or column or numbers, names)
     if has_roles:
@@ -124,6 +130,7 @@ def _read_by_evidence(table: Table, numbers: list[int], names: list[int]) -> Sam
     if layout:
         raise ask(table, f"has numbers in {table.listed(numbers)}", "table", records=True)
 
+    doubts.check_incidence_vectors(table, numbers, names)
     doubts.check_bare_numbers(table, numbers, names)
     if len(counts) == 1:  # a column such as `n`, beside the samples or the classes
         numbers = [j for j in numbers if j not in counts]

@@ -8,9 +8,11 @@ from kmono_jax.data.reading import words
 from kmono_jax.data.reading.cells.grid import Kind
 from kmono_jax.data.reading.options import MEANINGS, AmbiguousDataError
 from kmono_jax.data.reading.roles import evidence
-from kmono_jax.data.reading.roles.questions import ask
+from kmono_jax.data.reading.roles.questions import as_it_stands, ask
 from kmono_jax.data.reading.roles.table import ALL, Roles, Table
+from kmono_jax.data.reading.samples.arrays import UNITS_FIRST, could_start_with_units
 from kmono_jax.data.reading.samples.frequency_tables import looks_like_histogram
+from kmono_jax.data.reading.screening.amounts import PRESENCES, check_not_amounts
 
 _LABELS_LOOKED_AT = 200
 
@@ -23,6 +25,14 @@ def check_labels(table: Table, roles: Roles) -> None:
     for j in table.columns:
         if _holds_percentages(table, j, roles):
             raise ValueError(f"has percentages in {table.title(j)}: relative abundances cannot replace raw counts.")
+    if _are_lists_side_by_side(table):
+        choice = ("each column as the list of one sample", {"layout": "labels", "samples_in": "columns"})
+        raise ask(table, "has the same names in several columns. Is each column a sample?", choice, records=True)
+    if roles.classes and (amounts := [j for j in table.meaning("amount") if j in table.numeric]):
+        check_not_amounts(table, amounts[:1], ("one row for each individual", as_it_stands(table, roles)))
+    if _lists_presences(table, roles):
+        doubt = f"has each name once for each {table.heading(roles.by[0])}, and no counts. Are these presences?"
+        raise ask(table, doubt, PRESENCES, ("one row for each individual", as_it_stands(table, roles)))
     if not roles.classes or _describes_each_class_once(table, roles):
         raise ask(table, "shows neither a column of counts nor one of classes that recur", records=True)
     if _samples_may_be_a_covariate(table, roles):
@@ -35,6 +45,22 @@ def check_labels(table: Table, roles: Roles) -> None:
         raise ask(table, "has lines of running text; to count words, put one on each line", "labels")
     if _are_unseparated_numbers(labels):
         raise ask(table, "has lines of numbers that commas, semicolons, tabs or spaces do not separate", "labels")
+
+
+def _are_lists_side_by_side(table: Table) -> bool:
+    columns = [j for j in table.columns if j != table.row_names]
+    if len(columns) < 2 or not set(columns) <= set(table.textual):
+        return False
+    first, *others = (set(table.some_levels(j)) for j in columns[:10])
+    return len(first) > 3 and all(4 * len(first & other) > min(len(first), len(other)) for other in others)
+
+
+def _lists_presences(table: Table, roles: Roles) -> bool:
+    """No class has two rows in one sample, though among individuals several would by chance."""
+    if not (roles.by and roles.classes and table.is_unique(*roles.by, *roles.classes)):
+        return False
+    rows = np.bincount(table.numbers(*roles.classes))
+    return bool((rows * (rows - 1) / 2).sum() / table.distinct(*roles.by) >= 5)
 
 
 def _holds_percentages(table: Table, j: int, roles: Roles) -> bool:
@@ -80,6 +106,12 @@ def check_counts(table: Table, roles: Roles, others: list[int], names: list[int]
     """Raises unless the one column in `roles.counts` plausibly holds counts. `others` hold numbers too."""
     (column,) = roles.counts
     title = table.title(column)
+    if roles.classes and table.reading.column is None:
+        check_not_amounts(table, [column], (f"{table.heading(column)} as counts", as_it_stands(table, roles)))
+    if _is_one_species(table, roles):
+        doubt = f"has one species, {table.heading(column)}. Is that all, or is the shape of its counts to be tested?"
+        one_class = ("one species, with the rows as samples added up", {"samples_in": "rows", "pool": True})
+        raise ask(table, doubt, one_class, "observations")
     if _may_measure_repeated_names(table, roles):
         doubt = f"repeats the names in {table.listed(roles.classes)}, so {title} may not hold counts"
         by_position = [] if table.header else ["labels", "counts"]
@@ -109,6 +141,14 @@ def _has_evident_classes(table: Table, roles: Roles) -> bool:
 
 def _is_called_counts(table: Table, column: int) -> bool:
     return table.means(column, "count", "counted") and not table.means(column, "vague")
+
+
+def _is_one_species(table: Table, roles: Roles) -> bool:
+    """Whether the rows are quadrats, which would pass for classes, since the column has the name of a species."""
+    if table.reading.column is not None or _has_evident_classes(table, roles) or len(table.columns) == 1:
+        return False
+    name = table.name(roles.counts[0])
+    return words.is_latin(name) and not words.roles(name)
 
 
 def _may_measure_repeated_names(table: Table, roles: Roles) -> bool:
@@ -199,6 +239,16 @@ def _names_could_be_abundances(table: Table, roles: Roles) -> bool:
 # Several columns of numbers
 
 
+def check_incidence_vectors(table: Table, numbers: list[int], names: list[int]) -> None:
+    """Raises if columns without names for their rows each start with what could be a number of sampling units."""
+    if evidence.has_names(table, names) or len(numbers) > len(table):
+        return
+    vectors = [values[values > 0] for values in table.block(numbers).T]
+    if could_start_with_units(vectors) and not looks_like_histogram(*map(table.values, numbers[:2])):
+        doubt = "starts each column with its largest number. Is that the number of sampling units?"
+        raise ask(table, doubt, UNITS_FIRST, ("one column of counts for each sample", {"samples_in": "columns"}))
+
+
 def check_bare_numbers(table: Table, numbers: list[int], names: list[int]) -> None:
     """Raises if columns of numbers that nothing names could be a frequency table as well as samples."""
     header = table.names(numbers)
@@ -210,4 +260,6 @@ def check_bare_numbers(table: Table, numbers: list[int], names: list[int]) -> No
     for j in numbers[:2]:
         table.counts(np.flatnonzero(table.kinds(j) == Kind.DOUBTFUL), j)  # a doubt about 1.200 comes first
     layouts = ["frequencies", "table", "counts"] if is_pair else ["frequencies", "table"]
+    if not table.is_unique(numbers[0]):  # abundances do not repeat in a frequency table
+        layouts = ["table"]
     raise ask(table, "has columns of numbers that could be read in several ways", *layouts, records=bool(table.header))

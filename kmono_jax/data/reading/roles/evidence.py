@@ -1,5 +1,7 @@
 """What the names and the values of columns show about their roles."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from kmono_jax.data.reading import words
@@ -71,18 +73,19 @@ def _has_class_names(table: Table, j: int) -> bool:
 
 def class_columns(table: Table, names: list[int], counts: list[int], by: list[int]) -> list[int] | None:
     """The columns that tell one class from another: none if each row is a class, and None in case of doubt."""
-    names = [j for j in names if j not in by and not (j == table.row_names and j in table.numeric)]
+    names = [j for j in names if j not in (*by, table.genus) and not (j == table.row_names and j in table.numeric)]
     taxonomy, wide = [j for j in names if table.means(j, "taxonomy")], len(counts) > 1
+    has_taxonomy = bool(taxonomy) or table.genus is not None
     evident = [j for j in names if names_classes(table, j)]
     headed = [j for j in evident if table.means(j, "class")]
     named = [j for j in headed if not table.means(j, "vague")] or headed or evident
     unique = sorted((j for j in names if table.is_unique(*by, j)), key=table.distinct) if counts else []
     # A row that is one variant stays so, whatever species its taxonomy shares with others.
-    own = [j for j in unique if j in named or (wide and (taxonomy or j in evident)) or _has_class_names(table, j)]
+    own = [j for j in unique if j in named or (wide and (has_taxonomy or j in evident)) or _has_class_names(table, j)]
     if own and not (taxonomy and by):
         return own[:1]
     if named:
-        finer = (taxonomy or wide) and set(unique) - {*named, *taxonomy}
+        finer = (has_taxonomy or wide) and set(unique) - {*named, *taxonomy}
         return named[:1] + taxonomy if table.split_alike(named) and not finer else None
     rest = [j for j in names if j not in taxonomy and not table.means(j, "design")]
     if not counts:
@@ -111,3 +114,45 @@ def _label_column(table: Table, names: list[int], by: list[int]) -> list[int] | 
 
 def is_covariate(table: Table, j: int) -> bool:
     return table.distinct(j) <= _MOST_LEVELS and table.mostly_repeats(j)
+
+
+def is_sparse(table: Table, columns: list[int]) -> bool:
+    """Whether these are many columns with many zeros, as a table of species has and records do not."""
+    return len(columns) > 5 and bool(np.mean(table.rows(slice(200)).block(columns[:200]) == 0) > 0.3)
+
+
+def is_balanced(table: Table, j: int) -> bool:
+    """Whether each value is about as frequent as any other, as with the plots or the treatments of a design."""
+    frequencies = np.bincount(table.numbers(j))
+    return bool(frequencies.min() > 1 and frequencies.std() < 0.35 * frequencies.mean())
+
+
+def comes_in_blocks(table: Table, j: int, within: Sequence[int] = ()) -> bool:
+    """Whether the rows of each value stand together, in the whole table or within the groups of other columns."""
+    changes = int(np.count_nonzero(np.diff(table.codes(j))))
+    return 1 < table.distinct(j) <= len(table) / 2 and changes < table.distinct(j, *within) <= len(table) / 2
+
+
+def holds_times(table: Table, j: int) -> bool:
+    """Dates, years or times of day, under any header."""
+    levels = table.some_levels(j)
+    return 5 * sum(bool(words.DATE_OR_TIME.fullmatch(text)) for text in levels) > 4 * len(levels)
+
+
+def holds_words(table: Table, j: int) -> bool:
+    """Whether the classes are the words of a text, in which `NA`, `total` and `unknown` are words like any other."""
+    if table.means(j, "word"):
+        return True
+    if table.means(j, "class") and not table.means(j, "vague"):
+        return False
+    levels = table.some_levels(j)
+    little = [text for text in levels if len(text) <= 2 and text.isalpha() and text == text.lower()]
+    return "the" in levels or (len(little) >= 2 and any(len(text) > 3 for text in levels))
+
+
+def numbers_individuals(table: Table, j: int) -> bool:
+    """Whole numbers 1, 2, 3, ... that each first appear in their turn, as the marks of captured animals do."""
+    values = table.values(j)
+    highest = np.maximum.accumulate(np.nan_to_num(values))
+    in_turn = np.isin(np.diff(highest), (0, 1)).all() and highest[-1] - highest[0] >= 10
+    return bool(in_turn and not table.is_unique(j) and not is_balanced(table, j))

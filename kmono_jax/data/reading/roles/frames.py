@@ -6,6 +6,7 @@ import numpy as np
 
 from kmono_jax.data.reading.cells.grid import Coder, Codes, Grid, check_cells, text_of
 from kmono_jax.data.reading.options import Reading
+from kmono_jax.data.reading.roles.marks import with_marks_as_numbers
 from kmono_jax.data.reading.roles.table import Table
 
 _BLOCK_CELLS = 2**21
@@ -23,7 +24,7 @@ def frame_table(frame: Any, reading: Reading) -> Table:
     _fill(codes[:, :levels], index, coder)
     _fill(codes[:, levels:], frame, coder)
     grid = Grid.from_codes(codes, np.arange(len(frame)) + reading.from_file, coder, ",", comma=True)
-    return Table.of(grid, header, reading)
+    return Table.of(with_marks_as_numbers(grid), header, reading)
 
 
 def _name(name: Any) -> str:

@@ -10,10 +10,12 @@ from kmono_jax.data.checks import shown
 from kmono_jax.data.reading import words
 from kmono_jax.data.reading.cells.grid import ABSENT, Grid, Kind
 from kmono_jax.data.reading.options import ROLE_OPTIONS, Reading, listed
+from kmono_jax.data.reading.roles.double_headers import find_double_header
 from kmono_jax.data.reading.roles.table import Table
 
 _MOST_TITLE_ROWS = 50
 _PROSE_SPACES = 4
+_NAMING_OPTIONS = ("column", *(name for name in ROLE_OPTIONS if name != "drop"))
 _NAMING = ("class", "identifier", "sample")
 
 
@@ -22,9 +24,11 @@ def find_table(grid: Grid, caption: list[str], reading: Reading) -> Table:
     numeric = _numeric_columns(grid)
     grid = _without_hash_comments(grid, numeric)
     top = _Top(grid, numeric)
-    row = top.header_row(reading)
+    double = find_double_header(grid, numeric) if reading.header is not False else None
+    row = double[0] if double else top.header_row(reading)
     start = top.first_data_row(row)
-    if skipped := [i for i in range(start) if i != row]:
+    header_rows = (double[0] - 1, double[0]) if double else (row,)
+    if skipped := [i for i in range(start) if i not in header_rows]:
         reading.details.append(f"{len(skipped)} line{'s' * (len(skipped) > 1)} above the data skipped")
     # Titles are only mentioned; a skipped row as wide as the table might have been data.
     for i in [i for i in skipped if top.filled[i] >= top.width and not top.gap_above(i + 1)][-2:]:
@@ -38,7 +42,10 @@ def find_table(grid: Grid, caption: list[str], reading: Reading) -> Table:
     if header is None and reading.header is None and len(caption) == top.width > 1:
         header = caption if any(map(words.is_known, caption)) else None
     where = "in a comment" if row is None else f"on line {grid.lines[row]}"
-    reading.details.append("no header" if header is None else f"header {where}")
+    if double:
+        header, where = double[1], f"on lines {grid.lines[double[0] - 1]} and {grid.lines[double[0]]}"
+    if not reading.rewritten:
+        reading.details.append("no header" if header is None else f"header {where}")
     return Table.of(*_aligned(body, header), reading)
 
 
@@ -83,7 +90,7 @@ class _Top:
         rows = [i for i in range(len(self.kinds)) if not self._is_title(i)]
         if not rows:
             return None
-        stated = {str(name).casefold() for one in ("column", *ROLE_OPTIONS) for name in listed(getattr(reading, one))}
+        stated = {str(name).casefold() for one in _NAMING_OPTIONS for name in listed(getattr(reading, one))}
         for i in sorted({*rows, *np.flatnonzero(self.filled > 1).tolist()}):
             if stated & {text.casefold() for text in self._texts(i) if not text.isdecimal()}:
                 return i

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,34 +9,68 @@ from numpy.typing import NDArray
 
 from kmono_jax.data.checks import shown
 from kmono_jax.data.reading import words
-from kmono_jax.data.reading.cells.grid import Kind, text_of, tidied
+from kmono_jax.data.reading.cells.grid import text_of, tidied
 from kmono_jax.data.reading.options import listed
 from kmono_jax.data.reading.roles import evidence
-from kmono_jax.data.reading.roles.questions import ask
+from kmono_jax.data.reading.roles.questions import ask, some_of
 from kmono_jax.data.reading.roles.table import Table
 
+_COLUMNS_LOOKED_AT = 300
 _LEFT_OVER = "(?i)un(assigned|mapped).+"
-_RANKS = ("phylum", "class", "order", "family", "genus", "species")
+SPECIES_RANKS = "species|subspecies|variety|form|forma|infraspecific.*"
+_RANKS = f"(?i){SPECIES_RANKS}|kingdom|phylum|(sub|super)?(class|order|family|genus)|tribe"
 
 
 def chosen_rows(table: Table) -> Table:
     """The rows that `where` keeps and that record a presence, less the columns that have served their purpose."""
-    reading, where, filtered = table.reading, table.reading.where or {}, table.stated("where")
-    if where:
+    reading, filtered = table.reading, table.stated("where")
+    if filtered:
         table = table.rows(rows_where(table, lambda j: (table.levels(j), table.numbers(j)), len(table)))
-    for j in set(table.textual) - {*filtered, *table.stated("by"), *table.stated("ignore")}:
-        if table.means(j, "status"):
-            table = leave_out(table, table.matches(j, "(?i)absent|absence|not ?detected"), "that record an absence")
-        if table.numeric and not (reading.form or table.stated("class_column")) and table.distinct(j) < 40:
-            ranks = [text for text in table.levels(j) if text.lower() in _RANKS]
-            if len(ranks) > 1 and not table.is_unique(j):
-                choices = [(f"the {x} rows", {"where": {**where, table.key(j): x}}) for x in ranks[::-1]]
-                raise ask(table, f"mixes taxonomic ranks in {table.title(j)}, whose counts may overlap", *choices[:2])
     used = {*filtered, *table.stated("ignore"), *table.stated("by"), *table.stated("distinct")}
     if used >= set(table.columns):
         raise ValueError("has no column left to count, beside those that the options name.")
-    numeric, textual = ([j for j in columns if j not in used] for columns in (table.numeric, table.textual))
-    return replace(table, numeric=numeric, textual=textual)
+    for j in table.meaning("status"):
+        if j in table.textual and j not in used:
+            table = leave_out(table, table.matches(j, "(?i)absent|absence|not ?detected"), "that record an absence")
+    if not (reading.form or reading.class_column):
+        check_ranks(table, [j for j in table.textual if j not in used])
+    if ignored := table.stated("ignore"):
+        reading.left_out.append(table.listed(ignored))
+    return table.without(used)
+
+
+def check_ranks(table: Table, columns: list[int]) -> None:
+    """Raises a question if one of these columns gives several ranks, since a genus may include its species."""
+    for j in columns[:_COLUMNS_LOOKED_AT]:
+        if table.distinct(j) >= 40 or table.is_unique(j):
+            continue
+        ranks = table.some_levels(j)
+        if sum(bool(re.fullmatch(_RANKS, rank)) for rank in ranks) > 1:
+            species = [rank for rank in ranks if re.fullmatch(f"(?i){SPECIES_RANKS}", rank)]
+        elif not (species := _ranks_of_binomials(table, j)):
+            continue
+        ranks = table.levels(j)
+        where = dict(table.reading.where or {})
+        choices = [(f"the {' and '.join(species)} rows", species)] if len(species) > 1 and table.reading.form else []
+        finest_first = species + [rank for rank in ranks[::-1] if rank and rank not in species]
+        choices += [(f"the {rank} rows", [rank]) for rank in finest_first[:2]]
+        choices.append(("every row, with each name as a class", ranks))
+        doubt = f"mixes the ranks {some_of(finest_first)} in {table.title(j)}. Which should be counted?"
+        raise ask(table, doubt, *((text, {"where": where | {table.key(j): kept}}) for text, kept in choices))
+
+
+def _ranks_of_binomials(table: Table, j: int) -> list[str]:
+    """In any language, a column of ranks has values for names of two words, and others for names of one."""
+    if not 1 < table.distinct(j) <= 8 or table.means(j, "taxonomy", "sample") or len(table) < 8:
+        return []
+    for names in [i for i in table.textual[:10] if i != j and words.are_latin(table.some_levels(i))][:1]:
+        kinds = table.numbers(j)
+        share = np.bincount(kinds, table.matches(names, r"[A-Z][a-z]+")) / np.bincount(kinds)
+        levels = table.levels(j)
+        # A column of higher taxa, such as Insecta, may happen to do the same.
+        if set(share) == {0, 1} and "" not in levels and not words.have_latin_endings(levels):
+            return [level for level, single in zip(levels, share, strict=True) if not single]
+    return []
 
 
 def only_classes(table: Table, keys: list[int]) -> Table:
@@ -48,24 +81,30 @@ def only_classes(table: Table, keys: list[int]) -> Table:
     if summary and not (table.reading.class_column or table.reading.layout or evidence.names_classes(table, keys[0])):
         doubt = f"looks like a program's summary, whose {table.title(keys[0])} names no classes"
         raise ask(table, doubt, "counts" if table.numeric else "labels")
-    nameless = np.logical_and.reduce([table.matches(j, "|NA|N/A|n/a|NaN|#N/A") for j in keys])
+    is_text = evidence.holds_words(table, keys[0])
+    no_name = "" if is_text else "|NA|NA NA|N/A|n/a|NaN|#N/A"
+    nameless = np.logical_and.reduce([table.matches(j, no_name) for j in keys])
     table = leave_out(table, nameless, f"whose name in {table.listed(keys)} is blank or NA")
     names = table.texts(keys[0], 200)
     if any(name.rpartition("|")[0] in names for name in names if "__" in name and "|" in name):
         raise ValueError("lists lineages beside their own parents, whose counts overlap; keep the lines of one rank.")
-    # In a text, `unknown` is a word like any other.
-    if table.means(keys[0], "word") or "the" in table.grid.texts:
+    if is_text:
         return table
     return leave_out(table, table.matches(keys[0], words.NO_CLASS), "that are no class", keys[0])
 
 
-def leave_out(table: Table, rows: NDArray[np.bool_], reason: str, example: int | None = None) -> Table:
+def leave_out(
+    table: Table, rows: NDArray[np.bool_], reason: str, example: int | None = None, *, asked_for: bool = False
+) -> Table:
+    """`example` is a column whose text shows what was left out. What the caller `asked_for` needs no warning."""
     if not rows.any():
         return table
     if rows.all():
         raise ValueError(f"has only rows {reason}.")
-    such = "" if example is None else f", such as {shown(table.grid.texts[table.codes(example)[rows.argmax()]])},"
-    table.reading.warn(f"Rows {reason}{such} were left out: {rows.sum():,}")
+    such = "" if example is None else f", such as {shown(table.text(int(rows.argmax()), example))}"
+    table.reading.left_out.append(f"{rows.sum():,} row{'s' if rows.sum() > 1 else ''} {reason}{such}")
+    if not asked_for:
+        table.reading.warn(f"Rows {reason}{such}{',' if such else ''} were left out: {rows.sum():,}")
     return table.rows(~rows)
 
 
@@ -96,47 +135,3 @@ def _equal(texts: list[str], wanted: str) -> list[bool]:
 
 def _plain(text: str) -> str | float:
     return float(text) if re.fullmatch(r"\d+([.]\d*)?", text) else text.casefold()
-
-
-def without_totals(table: Table) -> Table:
-    """A first or last row is a total if its name and its numbers say so: `total` is also a word in texts."""
-    if not table.numeric:
-        return table
-    # A few rows, such as a mean, may follow a true total.
-    for end in range(max(len(table) - 4, 3), len(table)):
-        if words.means(table.grid.texts[table.codes(table.columns[0])[end - 1]], "total"):
-            counts = table.values(table.numeric[-1])[:end]
-            if counts[-1] == counts[:-1].sum():
-                table.reading.warn(f"The rows from line {table.grid.lines[end]} on follow a total and were left out")
-                table = table.rows(slice(end))
-                break
-    for row in (len(table) - 1, 0):
-        if len(table) > 1 and _is_total(table, row):
-            table.reading.warn(f"The row of totals (line {table.grid.lines[row]}) was left out")
-            rest = table.rows(slice(1, None) if row == 0 else slice(row))
-            return Table.of(rest.grid, table.header, table.reading) if table.textual else rest
-    return table
-
-
-def _is_total(table: Table, row: int) -> bool:
-    grid, first, line = table.grid, table.columns[0], f"Line {table.grid.lines[row]}"
-    kinds = grid.kinds[grid.codes[row]]
-    names = grid.text(grid.codes[row][kinds == Kind.TEXT])
-    named = any(words.means(name, "total") for name in names)
-    columns = [j for j in table.numeric[:50] if kinds[j] == Kind.NUMBER]
-    if not columns or (row == 0 and not named):
-        return False
-    values = np.nan_to_num(grid.values[grid.codes[:, columns]], posinf=0, neginf=0)
-    own, others = values[row], np.delete(values, row, axis=0)
-    matches = (own == others.sum(axis=0)) & own.any() & (len(others) > 1)
-    if named and (matches.mean() > 0.5 or (first in table.numeric and kinds[first] == Kind.TEXT)):
-        return True
-    if named and row:
-        stale = bool((own >= others.max(axis=0)).all())
-        ending = "; check for missing lines" if stale else ", so it was counted like the others"
-        table.reading.warn(f"{line} is called a total but is not the sum of the lines above{ending}")
-        return stale
-    if matches.all() and kinds[first] != Kind.BLANK and np.count_nonzero(others) >= 5:
-        line += f" ({shown(names[0])})" if names else ""
-        table.reading.warn(f"{line} equals the sum of the lines above. It was counted; remove it if it is a total")
-    return bool(matches.all() and kinds[first] == Kind.BLANK)

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NoReturn
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from kmono_jax.data.checks import first_fault, shown
 from kmono_jax.data.reading import words
-from kmono_jax.data.reading.cells.grid import ABSENT, Codes, Grid, Kind, parse_cells, tidied
+from kmono_jax.data.reading.cells.grid import ABSENT, BLANK, Codes, Grid, Kind, parse_cells, tidied
 from kmono_jax.data.reading.options import Column, Reading, listed
 
 ALL = slice(None)
@@ -30,13 +30,17 @@ class Roles:
 
 @dataclass(frozen=True)
 class Table:
-    """`numeric` and `textual` list the columns in use, by what most of their cells hold."""
+    """`numeric` and `textual` list the columns in use, by what most of their cells hold.
+
+    `genus` is a column whose text has been joined to the names in the next one.
+    """
 
     grid: Grid
     header: list[str] | None
     numeric: list[int]
     textual: list[int]
     reading: Reading
+    genus: int | None = None
 
     @classmethod
     def of(cls, grid: Grid, header: list[str] | None, reading: Reading) -> "Table":
@@ -45,6 +49,16 @@ class Table:
         used = kinds.max(axis=0) > Kind.ABSENT.value
         numeric, textual = np.flatnonzero(used & (numbers >= texts)), np.flatnonzero(numbers < texts)
         return cls(grid, header, numeric.tolist(), textual.tolist(), reading)
+
+    def with_kinds_anew(self) -> "Table":
+        """After a row of text is gone, a column may turn out to hold numbers."""
+        anew = Table.of(self.grid, self.header, self.reading)
+        return replace(anew.without([j for j in anew.columns if j not in self.columns]), genus=self.genus)
+
+    def without(self, columns: Collection[int]) -> "Table":
+        gone = set(columns)
+        numeric, textual = ([j for j in kept if j not in gone] for kept in (self.numeric, self.textual))
+        return replace(self, numeric=numeric, textual=textual)
 
     def __len__(self) -> int:
         return len(self.grid.codes)
@@ -67,6 +81,11 @@ class Table:
     @cached_property
     def _header_roles(self) -> dict[int, frozenset[str]]:
         return {j: roles for j, roles in enumerate(map(words.roles, self.header or ())) if roles}
+
+    @cached_property
+    def plain_header(self) -> dict[str, int]:
+        """The first columns by their names in lower case, without punctuation."""
+        return {re.sub(r"[\W_]+", "", self.name(j)).lower(): j for j in reversed(self.columns[:400])}
 
     def name(self, j: int) -> str:
         return self.header[j] if self.header else ""
@@ -93,6 +112,9 @@ class Table:
         """How an option would name a column."""
         return self.name(j) if self.header and self.name(j) and self.header.count(self.name(j)) == 1 else j + 1
 
+    def keys(self, columns: list[int]) -> Column | list[Column]:
+        return self.key(columns[0]) if len(columns) == 1 else list(map(self.key, columns))
+
     def find(self, column: Column) -> int:
         wanted, everything = tidied(str(column)), range(self.grid.codes.shape[1])
         for spelled in (self.name, lambda j: self.name(j).casefold(), lambda j: str(j + 1)):
@@ -102,6 +124,9 @@ class Table:
 
     def title(self, j: int) -> str:
         return f"column {shown(self.name(j)) if self.name(j) else j + 1}"
+
+    def heading(self, j: int) -> str:
+        return shown(self.name(j)) if self.name(j) else f"column {j + 1}"
 
     def listed(self, columns: list[int], most: int = 4) -> str:
         more = f" and {len(columns) - most:,} more" if len(columns) > most else ""
@@ -118,6 +143,21 @@ class Table:
 
     def texts(self, j: int, most: int | None = None) -> list[str]:
         return self.grid.text(self.codes(j)[:most])
+
+    def text(self, i: int, j: int) -> str:
+        return self.grid.texts[int(self.grid.codes[i, j])]
+
+    def block(self, columns: list[int]) -> NDArray[np.float64]:
+        """The numbers in these columns, with 0 for any other cell."""
+        return np.nan_to_num(self.grid.values[self.grid.codes[:, columns]], posinf=0, neginf=0)
+
+    def some_levels(self, j: int) -> list[str]:
+        """Up to 200 different texts that are not blank, from rows all along the column."""
+        codes = self.codes(j)[:: max(len(self) // 2000, 1)]
+        return [text for text in dict.fromkeys(self.grid.text(codes)) if text not in ("", "NA")][:200]
+
+    def count_of(self, j: int, text: str) -> int:
+        return int(np.count_nonzero(self.matches(j, re.escape(text))))
 
     def present(self, j: int) -> Codes:
         """The different codes of a column."""
@@ -156,11 +196,22 @@ class Table:
         return found[self.codes(j)]
 
     def rewritten(self, j: int, change: Callable[[str], str]) -> "Table":
-        grid, old = self.grid, self.present(j)
-        texts, places = np.unique([change(text) for text in grid.text(old)], return_inverse=True)
-        codes, (kinds, values) = grid.codes.copy(), parse_cells(texts.tolist(), self.reading.thousands, True)
-        codes[:, j] = len(grid.texts) + places[np.searchsorted(old, self.codes(j))]
-        cells = grid.texts + texts.tolist(), np.append(grid.kinds, kinds), np.append(grid.values, values)
+        return self.with_column(j, list(map(change, self.levels(j))), self.numbers(j))
+
+    def joined(self, first: int, j: int, join: Callable[[str, str], str] = "{} {}".format) -> "Table":
+        """The table with the texts of two columns made one, in the second."""
+        _, rows, places = np.unique(self.numbers(first, j), return_index=True, return_inverse=True)
+        return self.with_column(j, [join(self.text(i, first), self.text(i, j)).strip() for i in rows], places)
+
+    def with_column(self, j: int, texts: list[str], places: NDArray[np.intp]) -> "Table":
+        """Column j replaced by these texts, which may repeat. `places` has each row's place among them."""
+        grid = self.grid
+        code_of = {"": BLANK} | {text: len(grid.texts) + i for i, text in enumerate(dict.fromkeys(filter(None, texts)))}
+        new = list(code_of)[1:]
+        kinds, values = parse_cells(new, self.reading.thousands, True)
+        codes = grid.codes.copy()
+        codes[:, j] = np.array([code_of[text] for text in texts])[places]
+        cells = grid.texts + new, np.append(grid.kinds, kinds), np.append(grid.values, values)
         return replace(self, grid=Grid(codes, grid.lines, *cells))
 
     def rows(self, which: Any) -> "Table":
@@ -182,7 +233,7 @@ class Table:
         """`Oak` and `oak.` may be one name mistyped, or two words; only the caller knows."""
         seen: dict[str, str] = {}
         for text in self.grid.text(self.present(j)[:100_000]):
-            twin = seen.setdefault(unicodedata.normalize("NFKC", text).casefold().rstrip(".,;: "), text)
+            twin = seen.setdefault(unicodedata.normalize("NFKC", text).casefold().rstrip(".,;: ").strip('"'), text)
             if twin != text:
                 twins = f"{shown(twin)} and {shown(text)}"
                 self.reading.warn(f"Names that differ only in case or punctuation, such as {twins}, were kept apart")

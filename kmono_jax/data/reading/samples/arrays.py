@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,11 @@ from numpy.typing import NDArray
 from kmono_jax.data.abundances import Abundances
 from kmono_jax.data.checks import first_fault, whole_numbers
 from kmono_jax.data.reading.options import Choice, Reading
-from kmono_jax.data.reading.samples.collecting import count_samples
+from kmono_jax.data.reading.samples.collecting import count_samples, one_sample, tally
 from kmono_jax.data.samples import Samples
 
 _PAIRS: Choice = ("pairs of an abundance and its number of classes, as SpadeR writes them", {"layout": "frequencies"})
-_UNITS: Choice = ("the number of sampling units, then each class's incidences", {"layout": "incidence"})
+UNITS_FIRST: Choice = ("the number of sampling units, then each class's incidences", {"layout": "incidence"})
 
 
 def read_vector(values: NDArray[np.int64], reading: Reading) -> Abundances:
@@ -36,13 +37,24 @@ def are_pairs(values: NDArray[Any]) -> bool:
     return rising[:3].tolist() == [1, 2, 3] and bool((np.diff(rising) > 0).all() and (np.diff(values) < 0).any())
 
 
+def could_start_with_units(vectors: Sequence[NDArray[Any]]) -> bool:
+    """Whether each vector starts with its largest number, as iNEXT's incidence data do, and not as sorted counts do.
+
+    The commonest species is mostly found in over half of the units, while sorted counts tend to fall faster.
+    """
+    if not all(len(values) >= 5 and values[0] >= values.max() > 1 for values in vectors):
+        return False
+    is_sorted = all((np.diff(values) <= 0).all() for values in vectors)
+    return not is_sorted or bool(np.median([values[1] / values[0] for values in vectors]) > 0.5)
+
+
 def _check_counts(values: NDArray[np.int64], reading: Reading) -> None:
     steps = np.diff(values)
     if are_pairs(values):
         raise reading.ask("has numbers of which every second one rises from 1", _PAIRS, "counts")
     if len(values) >= 10 and values[0] >= values.max() > 1:
         if re.search("(?i)inci(?!dent)|inext", reading.name):
-            raise reading.ask("starts with its largest number, which could count sampling units", _UNITS, "counts")
+            raise reading.ask("starts with its largest number, which could count sampling units", UNITS_FIRST, "counts")
         if reading.suffix in ("rds", "rda", "rdata") or (values[0] > values[1:].max() and (steps > 0).any()):
             doubt = "If it is the number of sampling units, as in iNEXT's incidence data"
             reading.warn(f"The first number is the largest, and was read as a count. {doubt}", layout="incidence")
@@ -70,7 +82,9 @@ def read_matrix(matrix: Any, reading: Reading, first: int = 0) -> Samples:
     return count_samples(names, classes, lambda i: (slice(None), whole_numbers(rows[i])), layout, reading)
 
 
-def read_entries(names: list[str], entries: Sequence[NDArray[Any]], layout: str, reading: Reading) -> Samples:
+def read_entries(
+    names: list[str], entries: Sequence[NDArray[Any]], layout: str, reading: Reading, class_names: Sequence[str] = ()
+) -> Samples:
     """`entries` holds the sample, the class and the count of each cell that is given."""
     samples, classes, counts = entries
     reading.refuse_roles("a matrix")
@@ -79,6 +93,14 @@ def read_entries(names: list[str], entries: Sequence[NDArray[Any]], layout: str,
     order = np.argsort(samples, kind="stable")
     bounds = np.searchsorted(samples[order], np.arange(len(names) + 1))
     present, index = np.unique(classes, return_inverse=True)
+    name_of = (lambda i: class_names[present[i]]) if class_names else None
+
+    if reading.layout == "incidence":
+        if fault := first_fault(np.ceil(counts)):
+            raise ValueError(f"holds {counts[fault[0]].item()!r}: {fault[1]}.")
+        found = np.unique(np.column_stack([index, samples])[counts > 0], axis=0)[:, 0]
+        sample = replace(tally(found, np.ones(len(found), np.int64), name_of), occasions=len(names))
+        return one_sample(sample, f"presences, from {layout}", reading)
 
     def counts_of(i: int) -> tuple[NDArray[np.intp], NDArray[np.int64]]:
         entries = order[bounds[i] : bounds[i + 1]]
@@ -87,4 +109,4 @@ def read_entries(names: list[str], entries: Sequence[NDArray[Any]], layout: str,
             raise ValueError(f"the count of class {classes[entry]} is {counts[entry].item()!r}: {fault[1]}.")
         return index[entries], counts[entries].astype(np.int64)
 
-    return count_samples(names, len(present), counts_of, layout, reading)
+    return count_samples(names, len(present), counts_of, layout, reading, name_of)

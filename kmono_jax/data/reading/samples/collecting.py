@@ -13,10 +13,13 @@ from kmono_jax.data.reading.options import Reading
 from kmono_jax.data.samples import Samples
 
 ONLY_SAMPLE = "all"
+_COMMONEST_NAMED, _SINGLETONS_NAMED = 5, 3
 
 # The classes that a sample has counts for (numbers or a slice; a class may recur), and the counts.
 ClassCounts = tuple[Any, NDArray[np.int64]]
 CountsOf = Callable[[int], ClassCounts]
+# The name of a class, by its number.
+ClassNames = Callable[[int], str]
 
 
 def one_sample(sample: Abundances, layout: str, reading: Reading, name: str = ONLY_SAMPLE) -> Samples:
@@ -37,16 +40,25 @@ def each_sample(names: Sequence[str], build: Callable[[int], Abundances], layout
     return _finished(outcomes, layout, reading, single=False)
 
 
-def count_samples(names: Sequence[str], classes: int, counts_of: CountsOf, layout: str, reading: Reading) -> Samples:
+def count_samples(
+    names: Sequence[str],
+    classes: int,
+    counts_of: CountsOf,
+    layout: str,
+    reading: Reading,
+    name_of: ClassNames | None = None,
+) -> Samples:
     """Samples over the same classes, each alone or pooled."""
     if reading.pool:
-        sample = pooled(enumerate(names), classes, counts_of)
+        sample = pooled(enumerate(names), classes, counts_of, name_of)
         reading.details.append(f"{len(names):,} samples pooled" + " as sampling units" * bool(sample.occasions))
         return one_sample(sample, layout, reading, "pooled")
-    return each_sample(names, lambda i: tally(*counts_of(i)), layout, reading)
+    return each_sample(names, lambda i: tally(*counts_of(i), name_of), layout, reading)
 
 
-def pooled(members: Iterable[tuple[int, str]], classes: int, counts_of: CountsOf) -> Abundances:
+def pooled(
+    members: Iterable[tuple[int, str]], classes: int, counts_of: CountsOf, name_of: ClassNames | None = None
+) -> Abundances:
     """Samples that hold only presences are so many sampling units."""
     totals, units, largest = np.zeros(classes, np.int64), 0, 0
     for i, name in members:
@@ -58,7 +70,7 @@ def pooled(members: Iterable[tuple[int, str]], classes: int, counts_of: CountsOf
         units += 1
         if largest <= 1:
             largest = max(largest, tally(where, counts).largest)
-    return replace(tally(slice(None), totals), occasions=units if largest == 1 < units else None)
+    return replace(tally(slice(None), totals, name_of), occasions=units if largest == 1 < units else None)
 
 
 def _distinct_names(names: Sequence[str], reading: Reading) -> list[str]:
@@ -81,13 +93,29 @@ def _add(totals: NDArray[np.int64], where: Any, counts: NDArray[np.int64]) -> No
     np.add.at(totals, where, counts)
 
 
-def tally(where: Any, counts: NDArray[np.int64]) -> Abundances:
+def tally(where: Any, counts: NDArray[np.int64], name_of: ClassNames | None = None) -> Abundances:
     """The classes at `where` get these counts."""
+    classes = np.arange(len(counts))
     if not isinstance(where, slice):
         classes, index = np.unique(where, return_inverse=True)
         _add(totals := np.zeros(len(classes), np.int64), index, counts)
         counts = totals
-    return Abundances.from_counts(counts) if len(counts) else Abundances({})
+    if not len(counts):
+        return Abundances({})
+    sample = Abundances.from_counts(counts)
+    if name_of is None:
+        return sample
+    return replace(sample, named=tuple((name_of(classes[i]), int(counts[i])) for i in _worth_naming(counts)))
+
+
+def _worth_naming(counts: NDArray[np.int64]) -> list[int]:
+    """The commonest classes, and singletons from the start to the end. What is no class mostly hides among those."""
+    common, single = np.flatnonzero(counts > 1), np.flatnonzero(counts == 1)
+    if len(common) > _COMMONEST_NAMED:
+        common = common[counts[common] >= np.partition(counts[common], -_COMMONEST_NAMED)[-_COMMONEST_NAMED]]
+    common = common[np.argsort(-counts[common], kind="stable")[:_COMMONEST_NAMED]]
+    spread = np.linspace(0, len(single) - 1, min(len(single), _SINGLETONS_NAMED)).astype(int)
+    return [*common.tolist(), *single[spread].tolist()]
 
 
 def _finished(outcomes: dict[str, Abundances | str], layout: str, reading: Reading, single: bool) -> Samples:
@@ -105,4 +133,4 @@ def _finished(outcomes: dict[str, Abundances | str], layout: str, reading: Readi
     for name, sample in good.items():
         source, lumped_at = sample.source or description, cap if sample.largest == cap else sample.lumped_at
         outcomes[name] = replace(sample, source=source, warnings=warnings + sample.warnings, lumped_at=lumped_at)
-    return Samples(outcomes, description=description, single=single)
+    return Samples(outcomes, description=description, single=single, left_out=dict.fromkeys(reading.left_out))

@@ -111,7 +111,7 @@ def _read_columns(table: Table, abundance: int, classes: list[int]) -> Samples:
     reading, by = table.reading, _by(table)
     reading.tail_settled = True
     if unused := sorted(set(table.columns).difference((abundance, table.row_names), by, classes)):
-        reading.details.append(f"{table.listed(unused)} not used")
+        reading.left_out.append(table.listed(unused))
     layout = f"abundances in {table.title(abundance)}, numbers of classes in {table.listed(classes)}"
 
     def build(part: Table, column: int) -> Abundances:
@@ -120,7 +120,7 @@ def _read_columns(table: Table, abundance: int, classes: list[int]) -> Samples:
         lumped = marks_lumped_tail(part, abundance) or reading.lumped
         return Abundances.from_frequencies(zip(abundances, numbers, strict=True), lumped=lumped)
 
-    if len(classes) == 1 and not (by or reading.form):
+    if len(classes) == 1 and not by:
         return one_sample(build(table, classes[0]), f"a frequency table: {layout}", reading)
     groups, rows = table.groups(by) if by else ([""], [np.arange(len(table))])
     titles = [table.name(j) if len(classes) > 1 or not by else "" for j in classes]

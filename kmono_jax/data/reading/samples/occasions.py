@@ -11,14 +11,17 @@ from numpy.typing import NDArray
 from kmono_jax.data.abundances import Abundances
 from kmono_jax.data.checks import shown
 from kmono_jax.data.reading import words
-from kmono_jax.data.reading.options import Choice
+from kmono_jax.data.reading.options import Choice, listed
 from kmono_jax.data.reading.roles import evidence
-from kmono_jax.data.reading.roles.questions import ask, without
+from kmono_jax.data.reading.roles.questions import as_it_stands, ask, without
 from kmono_jax.data.reading.roles.table import ALL, Roles, Table
-from kmono_jax.data.reading.samples.arrays import read_vector
-from kmono_jax.data.reading.samples.class_tables import leaning, read_class_table
+from kmono_jax.data.reading.samples import presences
+from kmono_jax.data.reading.samples.arrays import UNITS_FIRST, read_vector
 from kmono_jax.data.reading.samples.collecting import each_sample, one_sample
-from kmono_jax.data.reading.samples.records import by_group, note_blanks, note_unused, read_records
+from kmono_jax.data.reading.samples.records import by_group, note_blanks, note_unused
+from kmono_jax.data.reading.screening.sides import label_column, leaning
+from kmono_jax.data.reading.screening.strangers import numbering_columns, site_variables
+from kmono_jax.data.reading.screening.totals import summing_column
 from kmono_jax.data.samples import Samples
 
 _FEWEST_CELLS = 20
@@ -27,65 +30,98 @@ _FEWEST_CELLS = 20
 def read(table: Table, stated: Roles, numbers: list[int], names: list[int]) -> Samples | None:
     """The table's samples, or None if it is of another kind."""
     layout, chosen = table.reading.layout, table.stated("column")
-    if layout and (stated.distinct or not numbers) and not _history_column(table):
-        units = stated.distinct or [j for j in names if table.means(j, "sample", "design")][:1]
-        if units and (keys := stated.classes or evidence.class_columns(table, names, [], units)):
-            return read_records(table, Roles(keys, [], stated.by, units))
+    may_be_records = layout == "incidence" or (layout and (stated.distinct or not numbers))
+    if may_be_records and not _history_column(table):
+        samples = presences.from_records(table, stated, numbers, names)
+        if samples:
+            return samples
     if samples := _read_incidences(table, stated.counts or chosen or numbers, names):
         return samples
     if not layout and (stated.classes or stated.distinct or chosen):
         return None
     if text := _history_column(table):
         return _read_texts(table, text[0], stated.counts, [j for j in numbers if j not in text])
+    if layout == "incidence":
+        return presences.from_table(table, stated.counts or numbers, names)
     if not layout and stated.counts:
         return None
-    counts = stated.counts or evidence.tallies(table, numbers)
+    return _read_marks(table, stated.counts or evidence.tallies(table, numbers), numbers, names)
+
+
+def _read_marks(table: Table, counts: list[int], numbers: list[int], names: list[int]) -> Samples | None:
+    """Columns of 0 and 1, as capture histories or as presences. `counts` are the frequencies of histories."""
+    layout = table.reading.layout
     marks = [j for j in numbers if j not in counts and not table.means(j, "design")]
     ones = evidence.binary(table, marks) if layout or len(table) * len(marks) >= _FEWEST_CELLS or counts else []
     rest = sorted(set(marks) - set(ones))
-    if not layout and not _is_evident(table, ones, rest, counts, names):
+    if not layout and _are_presences(table, ones, rest + counts, names):
+        guess = "Every count is 0 or 1, so the table was read as presences in sampling units"
+        table.reading.warn(f"{guess}; to keep its samples apart", layout="table")
+        return presences.from_table(table, sorted(ones + rest + counts), names)
+    if not layout and not _are_histories(table, ones, rest, counts, names):
         return None
     if len(ones) < 2:
         raise ValueError("has neither histories such as 01010 nor columns of 0 and 1, one for each occasion.")
     if rest and not counts:
         doubt = f"has more than 0 and 1 in {table.listed(rest)}"
-        raise ask(table, doubt, *_weights(table, rest), without(table, rest, layout or "histories"))
-    if counts or layout == "histories" or (not layout and not leaning(table, ones, names)):
-        note_unused(table, ones + counts, counts)
-        note_blanks(table, ones)
-        captures = sum(table.counts(ALL, j) for j in ones)
-        return _read_histories(table, np.asarray(captures), len(ones), counts, table.listed(ones))
-    if not layout:
-        guess = "Every count is 0 or 1, so the table was read as presences in sampling units"
-        table.reading.warn(f"{guess}; to keep its samples apart", layout="table")
-    samples = read_class_table(replace(table, reading=replace(table.reading, pool=True)), ones, names)
-    name = "pooled" if table.reading.pool else "all"
-    return Samples({name: samples["pooled"]}, description=samples.description, single=True)
+        raise ask(table, doubt, *_weights(table, rest), without(table, rest, "histories"))
+    note_unused(table, ones + counts, counts)
+    note_blanks(table, ones)
+    captures = sum(table.counts(ALL, j) for j in ones)
+    return _read_histories(table, np.asarray(captures), len(ones), counts, table.listed(ones))
 
 
-def _is_evident(table: Table, ones: list[int], rest: list[int], counts: list[int], names: list[int]) -> bool:
-    """Whether columns of 0 and 1 are occasions. They could as well be yes-or-no answers."""
+def _are_presences(table: Table, ones: list[int], others: list[int], names: list[int]) -> bool:
+    """Whether the names show classes along one side of the 0s and 1s. `others` are the other columns of numbers."""
+    if len(ones) < 2 or len(table) < 2:
+        return False
+    lean = leaning(table, ones, names)
+    if others:
+        numbers = sorted(ones + others)
+        beside = {*numbering_columns(table, numbers), *site_variables(table, numbers), summing_column(table, numbers)}
+        if not set(others) <= beside:
+            return False
+    return lean > 0 or (lean < 0 and len(_coded(table, ones)) < len(table))
+
+
+def _coded(table: Table, columns: list[int]) -> list[int]:
+    return [j for j in columns if not table.header or words.is_code(table.name(j))]
+
+
+def _are_histories(table: Table, ones: list[int], rest: list[int], counts: list[int], names: list[int]) -> bool:
+    """Whether columns of 0 and 1 are occasions. Raises a question if they could as well be yes-or-no answers."""
     if len(ones) < 2 or len(table) < 2 or len(counts) > 1:
         return False
-    coded = [j for j in ones if not table.header or words.is_code(table.name(j))]
-    lean = leaning(table, ones, names)
+    coded, lean = _coded(table, ones), leaning(table, ones, names)
     if counts and (lean > 0 or any(evidence.names_classes(table, j) for j in names)):
         return False
     if rest and (len(rest) > 2 or len(table) < 10 or any(words.is_code(table.name(j)) for j in rest)):
         return False
-    if not rest and not counts and (lean > 0 or (lean < 0 and len(coded) < len(table))):
-        return True
-    marks = (table.grid.values[table.grid.codes[:, ones]] != 0).sum(axis=1)
+    marks = (table.block(ones) != 0).sum(axis=1)
     # Some animals are caught only once or twice, whereas every row of answers or pixels has many marks.
     rare = counts or len(table) < 10 or np.isin(marks, (1, 2)).any()
     alike = (coded == ones and rare) or (counts and marks.all() and table.is_unique(*ones))
     if alike and not rest and (counts or (lean == 0 and len(table) >= len(ones))):
         return True
-    odd = rest + [j for j in ones if coded and j not in coded]
-    choices = [without(table, odd, "incidence" if lean else "histories")] if odd else []
+    odd = rest + ([j for j in ones if j not in coded] if 2 * len(coded) > len(ones) else _never_alone(table, ones))
+    is_wide = len(ones) > 12
+    layouts = ["incidence", "histories"] if lean or is_wide else ["histories", "incidence"]
+    choices: list[str | Choice] = [without(table, odd, layouts[0])] if odd else []
+    choices += ["histories"] if rest or counts else layouts
+    if lean:
+        choices.append("table")
     doubt = f"has only 0 and 1 in {table.listed(ones)}, which may or may not be occasions"
-    layouts = ["histories"] if rest or counts else ["incidence", "histories"]
-    raise ask(table, doubt, *choices, *layouts, *["table"] * (lean != 0), records=bool(counts))
+    raise ask(table, doubt, *choices, records=bool(counts))
+
+
+def _never_alone(table: Table, ones: list[int]) -> list[int]:
+    """Each of a few lists has someone who is on no other. A column that has none, such as `male`, is no list."""
+    if len(ones) > 12:
+        return []
+    marked = table.block(ones) != 0
+    alone = marked[marked.sum(axis=1) == 1].any(axis=0)
+    lists_hold_all = marked[:, alone].any(axis=1).all()
+    return [j for j, is_list in zip(ones, alone, strict=True) if not is_list] if lists_hold_all else []
 
 
 def _history_column(table: Table) -> list[int]:
@@ -143,11 +179,11 @@ def _read_histories(table: Table, captures: NDArray[Any], occasions: int, counts
 def _read_incidences(table: Table, columns: list[int], names: list[int]) -> Samples | None:
     """Counts that come with their number of sampling units: in a row or column named so, or else first."""
     reading = table.reading
-    if not columns or reading.layout == "histories" or table.stated("by"):
+    if not columns or reading.layout in ("histories", "table") or table.stated("by"):
         return None
     units = _units_row(table, columns, names)
     across = [j for j in columns if table.means(j, "units") and len(table.name(j)) > 1 < len(columns)][:1]
-    if units is None and not across and (not reading.layout or evidence.binary(table, columns[:2]) == columns[:2]):
+    if units is None and not across and not (reading.layout and _start_with_units(table, columns, names)):
         return None
     if units is None and len(columns) > 1 and (across or len(table) == 1 or reading.samples_in == "rows"):
         order = np.array(across + [j for j in columns if j not in across])
@@ -163,6 +199,22 @@ def _read_incidences(table: Table, columns: list[int], names: list[int]) -> Samp
     return each_sample(labels, lambda i: read_vector(vectors[i], reading), layout, reading)
 
 
+def _start_with_units(table: Table, columns: list[int], names: list[int]) -> bool:
+    """Whether numbers that are said to be incidences are vectors as iNEXT takes them, and no table of counts."""
+    if evidence.binary(table, columns[:2]) == columns[:2]:
+        return False
+    if len(columns) == 1 or len(table) == 1:
+        return True
+    values, label = table.block(columns), label_column(table, names)
+    if table.reading.samples_in == "rows":
+        values, first = values.T, table.name(columns[0])
+    elif table.reading.class_column or leaning(table, columns, names) < 0:
+        return False
+    else:
+        first = "" if label is None else table.text(0, label)
+    return bool((values <= values[0]).all()) and not words.are_classes([first])
+
+
 def _units_row(table: Table, columns: list[int], names: list[int]) -> int | None:
     """A first or last row that no class exceeds, and whose name says that it counts units."""
     for label, row in product([j for j in names if j in table.textual][:3], (0, len(table) - 1)):
@@ -170,13 +222,15 @@ def _units_row(table: Table, columns: list[int], names: list[int]) -> int | None
         if words.means(name, "units") and re.match("nT|.*[Ss]ampling", name):
             return row
         called = words.means(name, "units", "sample", "counted") and not table.means(label, "sample")
-        stranger = row == 0 and not words.is_class_like(name) and words.are_classes(others)
+        stranger = row == 0 and not words.is_class_like(name) and words.are_classes(others) and table.reading.layout
         if not (called or stranger) or words.are_samples(others) or not table.is_unique(label):
             continue
         if not any((table.values(j) > table.values(j)[row]).any() for j in columns) and len(table) > 2:
             if words.means(name, "units") or table.reading.layout:
                 return row
-            if len(columns) > 1 or (called and "the" not in others):
-                doubt = f"has its largest numbers on the row {shown(name)}, which could count sampling units"
-                raise ask(table, doubt, "incidence", "table" if len(columns) > 1 else "counts")
+            if not table.reading.class_column and (len(columns) > 1 or "the" not in others):
+                doubt = f"has its largest numbers on the row {shown(name)}. Is that the number of sampling units?"
+                dropped = (f"the other rows as counts, without {name}", {"drop": [*listed(table.reading.drop), name]})
+                whole = ("every row as a species", as_it_stands(table, Roles([label], columns)))
+                raise ask(table, doubt, UNITS_FIRST, dropped, whole)
     return None

@@ -17,27 +17,36 @@ from kmono_jax.data.reading.roles import evidence
 from kmono_jax.data.reading.roles.rows import leave_out, only_classes
 from kmono_jax.data.reading.roles.table import ALL, Roles, Table
 from kmono_jax.data.reading.samples.arrays import read_vector
-from kmono_jax.data.reading.samples.collecting import ClassCounts, count_samples, each_sample, one_sample, tally
+from kmono_jax.data.reading.samples.collecting import (
+    ClassCounts,
+    ClassNames,
+    count_samples,
+    each_sample,
+    one_sample,
+    tally,
+)
 from kmono_jax.data.reading.samples.frequency_tables import marks_lumped_tail
+from kmono_jax.data.reading.screening.merging import check_merging
+from kmono_jax.data.reading.screening.names import warn_of_unidentified
+from kmono_jax.data.reading.screening.strangers import without_stranger_rows
 from kmono_jax.data.samples import Samples
 
 
 def read_records(table: Table, roles: Roles, *, detected: bool = False) -> Samples:
-    """Roles that were `detected` come with notes on the columns that got none."""
+    """Roles that were `detected` are checked, and come with warnings about the columns that got none."""
     reading, keys = table.reading, roles.classes
-    if detected and reading.column is None:
-        note_unused(table, roles.classes + roles.counts + roles.by, roles.counts)
-    table = only_classes(table, keys)
+    unasked = detected and reading.column is None
+    note_unused(table, keys + roles.counts + roles.by, roles.counts, quietly=not unasked)
     if not keys or (detected and roles.counts and _names_units(table, roles)):
-        return _read_observations(table, roles)
+        return _read_observations(only_classes(table, keys), roles)
+    if detected and roles.counts:
+        table = without_stranger_rows(table, roles)
+    table = only_classes(table, keys)
+    if detected:
+        check_merging(table, roles)
     if roles.counts:
         layout = f"{MEANINGS['counts']}, in {table.listed(roles.counts)}, with names in {table.listed(keys)}"
-        note_blanks(table, roles.counts)
-        if not reading.form:
-            note_repeats(table, keys, table.numbers(*roles.by, *keys))
-        unsure = detected and table.header and not any(evidence.names_classes(table, j) for j in keys)
-        if unsure and (zeros := np.count_nonzero(table.values(roles.counts[0]) == 0)):
-            reading.warn(f"{zeros:,} zeros were read as classes not seen; to keep them", layout="observations")
+        _note_counts(table, roles, detected)
     elif roles.distinct:
         layout = f"the distinct values of {table.listed(roles.distinct)} for each class in {table.listed(keys)}"
         table = leave_out(table, table.matches(roles.distinct[0], "|NA"), f"without {table.listed(roles.distinct)}")
@@ -47,31 +56,56 @@ def read_records(table: Table, roles: Roles, *, detected: bool = False) -> Sampl
         table.note_near_twins(keys[0])
         if table.is_unique(*keys):
             reading.warn("No label occurs twice; check that this is not a list of names without counts")
-    classes = table.numbers(*keys)
+    if not evidence.holds_words(table, keys[0]):
+        warn_of_unidentified(table, table.levels(keys[0]))
+    classes, name_of = table.numbers(*keys), class_names(table, keys)
     marked = bool(roles.counts and not roles.by and marks_lumped_tail(table, *roles.counts))
     reading.lumped = reading.lumped or marked
 
     def counts_of(rows: Any) -> ClassCounts:
-        own = classes[rows]
-        return own, table.counts(rows, roles.counts[0], or_more=marked) if roles.counts else np.ones_like(own)
+        if roles.counts:
+            return classes[rows], table.counts(rows, roles.counts[0], or_more=marked)
+        return (classes[rows], np.ones(len(rows), np.int64)) if roles.by else (ALL, np.bincount(classes))
 
-    def build(rows: Any) -> Abundances:
-        sample = tally(*counts_of(rows)) if roles.counts else Abundances.from_counts(np.bincount(classes[rows]))
-        units = roles.distinct and reading.layout in ("incidence", "histories")
-        return replace(sample, occasions=table.rows(rows).distinct(*roles.distinct)) if units else sample
+    if roles.by and reading.pool:
+        names, groups = table.groups(roles.by)
+        layout = _for_samples(layout, table, roles.by, len(names))
+        return count_samples(names, classes.max() + 1, lambda i: counts_of(groups[i]), layout, reading, name_of)
+    return by_group(table, roles.by, lambda rows: tally(*counts_of(rows), name_of), layout)
 
-    return by_group(table, roles.by, build, layout, counts_of)
+
+def _note_counts(table: Table, roles: Roles, detected: bool) -> None:
+    note_blanks(table, roles.counts)
+    if not table.reading.form:
+        note_repeats(table, roles.classes, table.numbers(*roles.by, *roles.classes))
+    unsure = detected and table.header and not any(evidence.names_classes(table, j) for j in roles.classes)
+    if unsure and (zeros := np.count_nonzero(table.values(roles.counts[0]) == 0)):
+        table.reading.warn(f"{zeros:,} zeros were read as classes not seen; to keep them", layout="observations")
 
 
-def by_group(table: Table, by: list[int], build: Callable[[Any], Abundances], layout: str, part: Any = None) -> Samples:
-    """One sample from all rows, or one from the rows of each group. `part` gives the counts to pool."""
+def class_names(table: Table, keys: list[int], classes: NDArray[np.intp] | None = None) -> ClassNames | None:
+    """Names for the numbers that `classes` gives the rows. A class with a number for its key shows its name."""
+    if not keys:
+        return None
+    classes = table.numbers(*keys) if classes is None else classes
+    row_of = np.empty(classes.max() + 1, np.intp)
+    row_of[classes] = np.arange(len(table))
+    columns = [j for j in keys if j == keys[0] or not table.means(j, "taxonomy")]
+    if keys[0] in table.numeric:
+        columns = [j for j in table.textual[:10] if table.split_alike([keys[0], j])][:1] or columns
+    return lambda number: " ".join(table.text(row_of[number], j) for j in columns)
+
+
+def by_group(table: Table, by: list[int], build: Callable[[Any], Abundances], layout: str) -> Samples:
+    """One sample from all rows, or one from the rows of each group."""
     if not by:
         return one_sample(build(ALL), layout, table.reading)
     names, groups = table.groups(by)
-    layout = f"{layout}, for {len(names):,} sample{'s' * (len(names) > 1)} named in {table.listed(by)}"
-    if part and table.reading.pool:
-        return count_samples(names, len(table), lambda i: part(groups[i]), layout, table.reading)
-    return each_sample(names, lambda i: build(groups[i]), layout, table.reading)
+    return each_sample(names, lambda i: build(groups[i]), _for_samples(layout, table, by, len(names)), table.reading)
+
+
+def _for_samples(layout: str, table: Table, by: list[int], samples: int) -> str:
+    return f"{layout}, for {samples:,} sample{'s' if samples > 1 else ''} named in {table.listed(by)}"
 
 
 def read_row(table: Table, columns: list[int]) -> Samples:
@@ -81,6 +115,20 @@ def read_row(table: Table, columns: list[int]) -> Samples:
     return one_sample(sample, f"{MEANINGS['counts']}, along one row", table.reading)
 
 
+def read_lists(table: Table) -> Samples:
+    """One column of labels for each sample, of which the shorter ones end in blanks or NA."""
+    columns = [j for j in table.columns if j != table.row_names]
+
+    def counts_of(i: int) -> ClassCounts:
+        codes = table.codes(columns[i])[~table.matches(columns[i], "|NA")]
+        return codes, np.ones(len(codes), np.int64)
+
+    layout, texts = f"{MEANINGS['labels']}, with one column for each sample", table.grid.texts
+    return count_samples(
+        list(map(table.name, columns)), len(texts), counts_of, layout, table.reading, texts.__getitem__
+    )
+
+
 def note_repeats(table: Table, keys: list[int], classes: NDArray[np.intp]) -> bool:
     if repeats := bool(classes.max() + 1 < len(table)):
         name = shown(" ".join(table.grid.text(table.grid.codes[np.argmax(np.bincount(classes)[classes] > 1), keys])))
@@ -88,11 +136,14 @@ def note_repeats(table: Table, keys: list[int], classes: NDArray[np.intp]) -> bo
     return repeats
 
 
-def note_unused(table: Table, used: list[int], counts: list[int]) -> None:
+def note_unused(table: Table, used: list[int], counts: list[int], *, quietly: bool = False) -> None:
     """Leaving out a column of text is a detail; one of numbers might have been a sample or a class."""
-    known, warn = {*used, table.row_names}, table.reading.warn
-    if text := [j for j in table.textual if j not in known]:
-        table.reading.details.append(f"{table.listed(text)} not used")
+    known, warn = {*used, table.row_names, table.genus}, table.reading.warn
+    if unused := [j for j in table.columns if j not in known]:
+        table.reading.left_out.append(table.listed(unused, 8))
+    if quietly or table.reading.form:
+        return
+    text = [j for j in table.textual if j not in known]
     if spoilt := [j for j in text if len(counts) > 1 and j > counts[0] and not words.roles(table.name(j))]:
         warn(f"Left out for holding text and not counts: {table.listed(spoilt)}")
     if numbers := [j for j in table.numeric if j not in known]:
