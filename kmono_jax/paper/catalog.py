@@ -9,7 +9,7 @@ from kmono_jax.paper.comparison import Comparison, Labels
 from kmono_jax.paper.simulated import Runs
 
 
-class Layout(NamedTuple):
+class Arrangement(NamedTuple):
     """The labels of a cell that make its panel, its row and its column."""
 
     panel: tuple[str, ...]
@@ -23,7 +23,7 @@ class Item(NamedTuple):
     title: str
     family: str
     compare: Callable[..., Comparison] | None
-    layout: Layout = Layout((), (), ())
+    arrangement: Arrangement = Arrangement((), (), ())
     series: Callable[[], computed.Series] | None = None
 
     @property
@@ -35,11 +35,11 @@ class Item(NamedTuple):
         return compare(runs, cell) if self.simulated else compare(cell)
 
 
-_BY_ORDER = Layout(("size",), ("h",), ("k",))
-_BY_STEP = Layout(("size",), ("method", "step"), ("h",))
-_DEGREES = Layout(("size",), ("quantity", "k"), ("h",))
-_ONE_ROW = Layout((), (), ("h",))
-_QUANTITIES = Layout(("data",), ("k",), ("quantity",))
+_BY_ORDER = Arrangement(("size",), ("h",), ("k",))
+_BY_STEP = Arrangement(("size",), ("method", "step"), ("h",))
+_DEGREES = Arrangement(("size",), ("quantity", "k"), ("h",))
+_ONE_ROW = Arrangement((), (), ("h",))
+_QUANTITIES = Arrangement(("data",), ("k",), ("quantity",))
 _SPLINE1, _SPLINE2, _SPLINE3 = "0.9 Q_1 + 0.1 Q_15", "0.9 Q_3 + 0.1 Q_15", "0.7 Q_1 + 0.3 Q_15"
 
 ITEMS = {
@@ -49,17 +49,17 @@ ITEMS = {
         "Row 0 and P1's critical value, for 1,000 observations of Poisson(lambda^2)",
         "formulas",
         computed.first_row,
-        Layout((), ("k",), ("quantity",)),
+        Arrangement((), ("k",), ("quantity",)),
     ),
     "table4": Item("Sequential rejection rates of P1 on Poisson(lambda^h)", "rates", Runs.sequential_rate, _BY_ORDER),
     "table5": Item(
-        "Rejection rates of P2 on Poisson(lambda^h)", "rates", Runs.rate, Layout(("size",), ("h",), ("step",))
+        "Rejection rates of P2 on Poisson(lambda^h)", "rates", Runs.rate, Arrangement(("size",), ("h",), ("step",))
     ),
     "table6": Item(
         "Rejection rates of P1 for convexity, on the models of Balabdaoui et al.",
         "rates",
         Runs.rate,
-        Layout((), ("model", "size", "balabdaoui"), ("method",)),
+        Arrangement((), ("model", "size", "balabdaoui"), ("method",)),
     ),
     "table7": Item("The least size for the spline with one knot, at 15", "formulas", computed.spline_bound, _ONE_ROW),
     "table8": Item(f"Rejection rates on {_SPLINE1}", "rates", Runs.rate, _BY_STEP),
@@ -72,13 +72,13 @@ ITEMS = {
         "Both richness estimators: mean, relative error in percent, and runs in 500 with no estimate",
         "richness",
         Runs.both_estimators,
-        Layout(("size", "estimator"), ("k", "quantity"), ("h",)),
+        Arrangement(("size", "estimator"), ("k", "quantity"), ("h",)),
     ),
     "table15": Item(
         "The effect of k_max on the empirical estimate",
         "richness",
         Runs.richness,
-        Layout(("size",), ("k_max", "quantity"), ("h",)),
+        Arrangement(("size",), ("k_max", "quantity"), ("h",)),
     ),
     "table16": Item("Tests and estimates on three real data sets", "examples", computed.real_data, _QUANTITIES),
     "table17": Item("The gut microbiome at orders 7 to 13", "examples", computed.real_data, _QUANTITIES),
@@ -86,14 +86,14 @@ ITEMS = {
         "How lambda^h falls with h",
         "figures",
         computed.threshold_line,
-        Layout((), ("panel",), ("quantity",)),
+        Arrangement((), ("panel",), ("quantity",)),
         computed.threshold_series,
     ),
     "figure2": Item(
         "Sizes for 95% power: the parametric test and P1",
         "figures",
         computed.size_line,
-        Layout((), ("quantity",), ()),
+        Arrangement((), ("quantity",), ()),
         computed.size_series,
     ),
     "figure3": Item("The splines with two knots", "figures", None, series=computed.spline_series),

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 MARKS = {"agrees": "", "slip": " S", "explained": " E", "differs": " !"}
 LEGEND = "Each cell is ours/printed. S: a slip in the paper. E: an explained difference. !: an unexplained one."
 
-Grid = tuple[str, list[str], list[list[str]]]
+Panel = tuple[str, list[str], list[list[str]]]
 
 
 @dataclass(frozen=True)
@@ -55,9 +55,9 @@ class Table:
         """The reasons for the marked cells, each once."""
         return list(dict.fromkeys(f"{MARKS[c.verdict].strip()}: {c.reason}" for c in self.cells if c.reason))
 
-    def grids(self) -> Iterator[Grid]:
+    def grids(self) -> Iterator[Panel]:
         """A caption, a header and rows of text for each panel."""
-        layout = ITEMS[self.name].layout
+        layout = ITEMS[self.name].arrangement
         panels: dict[str, dict[str, dict[str, str]]] = {}
         for cell in self.cells:
             panel, row, column = (_heading(cell.labels, names) for names in layout)

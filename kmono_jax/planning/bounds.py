@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kmono_jax.inference.shapes import knots
-from kmono_jax.inference.validation import check_alpha, check_between, check_choice, check_integer, check_order
+from kmono_jax.inference.validation import check_alpha, check_between, check_integer, check_order
 from kmono_jax.kernels.methods import MethodName
-from kmono_jax.planning.limit import STANDARDIZES, Design
+from kmono_jax.kernels.methods.hypothesis import Method
+from kmono_jax.planning.limit import Design, limit_of
 from kmono_jax.study.models import as_pmf
 
 
@@ -36,7 +37,7 @@ def sufficient_sizes(
     pmf: Any,
     k: int,
     *,
-    method: MethodName = "p1",
+    method: MethodName | Method = "p1",
     alpha: float = 0.05,
     beta: float = 0.05,
     k_max: int = 6,
@@ -51,13 +52,24 @@ def sufficient_sizes(
     - not_under: the level condition at each order below the degree, with beta = 1 / sqrt(d);
     - not_over: the power condition at the order above it, with beta = (k_max - degree) / sqrt(d).
 
-    An infinite tail has rows that are all but zero, so give it a `window`.
+    Args:
+        pmf: probabilities, or a `model`'s name.
+        k: the order that is tested.
+        method: "p1" or "p2", or one of their bootstraps, by name or as an object.
+        alpha: the level.
+        beta: the chance of a wrong decision that is allowed.
+        k_max: the highest order at which the degree is sought.
+        window: test only the first so many rows. An infinite tail needs one, since its rows are all but zero.
 
     >>> sufficient_sizes([0.5, 0.4, 0.1], 2)
     SufficientSizes(level=None, power=1440, degree=1, not_under=1, not_over=1183)
     """
     pmf, k_max, beta = as_pmf(pmf), check_order(k_max, "k_max"), check_between(beta, "beta", 0, 1)
-    standardize = STANDARDIZES[check_choice(method, "method", STANDARDIZES)]
+    if (limit := limit_of(method)) is None:
+        raise ValueError(
+            f"method must be one of 'p1', 'p2' and their bootstraps, which the theorems cover; got {method!r}."
+        )
+    standardize = bool(limit.standardize)
     asked, *orders = (Design.of(pmf, order, alpha, window) for order in (k, *range(1, k_max + 1)))
     degree = next((order.k - 1 for order in orders if len(order.violations)), k_max)
     lower = [_level_size(order, lambda size: size**-0.5) for order in orders[: max(degree - 1, 0)]]
@@ -76,6 +88,11 @@ def spline_size_bound(h: int, *, knot: int = 15, alpha: float = 0.05) -> int:
 
     `spline(h, knot)` has one negative row at order h + 1. With fewer observations, even a test of that row
     alone rejects less than half the time.
+
+    Args:
+        h: the spline's order.
+        knot: its last cell.
+        alpha: the level.
 
     >>> spline_size_bound(3)
     41947

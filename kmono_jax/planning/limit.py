@@ -18,10 +18,9 @@ from kmono_jax.inference.validation import (
     check_order,
     check_window,
 )
-from kmono_jax.kernels.methods import METHODS, MethodName
+from kmono_jax.kernels.methods import METHODS, MethodName, as_method
 from kmono_jax.kernels.methods.gaussian import GaussianTest
-from kmono_jax.kernels.methods.hypothesis import UNLIMITED, Hypothesis
-from kmono_jax.kernels.methods.rows import Rows
+from kmono_jax.kernels.methods.hypothesis import UNLIMITED, Hypothesis, Method
 from kmono_jax.kernels.planning import limiting_power
 from kmono_jax.kernels.random.keys import key_of
 from kmono_jax.runtime.padding import bucket, compress, order_bucket, pad_cells
@@ -29,11 +28,9 @@ from kmono_jax.runtime.precision import float64
 from kmono_jax.runtime.programs import compiled
 from kmono_jax.runtime.seeds import Seed, key_words
 from kmono_jax.study.models import Pmf, as_pmf
-from kmono_jax.study.testing import MAX_STUDY_CELLS
+from kmono_jax.study.models.kinds import MAX_STUDY_CELLS
 
 MAX_PLANNED_SIZE = 10**12
-# The methods whose limit is known, and whether each standardises its rows.
-STANDARDIZES = {"p1": False, "p2": True, "p1boot": False, "p2boot": True}
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +126,7 @@ def asymptotic_power(
     k: int,
     size: ArrayLike,
     *,
-    method: MethodName = "p1",
+    method: MethodName | Method = "p1",
     alpha: float = 0.05,
     window: int | None = None,
     null: Any = None,
@@ -142,9 +139,13 @@ def asymptotic_power(
 
     Args:
         pmf: probabilities, or a `model`'s name.
+        k: the order that is tested.
         size: the number of observations, or an array of such numbers.
-        method: "p1" or "p2"; a bootstrap version has the same limit.
+        method: "p1" or "p2", by name or as an object; a bootstrap version has the same limit.
+        alpha: the level.
+        window: test only the first so many rows.
         null: a pmf to take the critical value from, as the paper does. The tests take it from the data.
+        seed: an int or a JAX key, for the draws that find the Gaussian probabilities.
 
     >>> round(float(asymptotic_power("poisson:h=2", 3, 1000)), 2)
     0.75
@@ -154,11 +155,21 @@ def asymptotic_power(
     return each_size(size, lambda one: design.power(one, standardize, boundary))
 
 
+def limit_of(method: Any) -> GaussianTest | None:
+    """P1 or P2, if the method declares that it tends to one of them. A plain function declares nothing."""
+    if callable(method) and not isinstance(method, Method):
+        return None
+    if not isinstance(method, Method):
+        method = check_choice(method, "method", METHODS)
+    limit = as_method(method).gaussian_limit
+    return limit if isinstance(limit, GaussianTest) else None
+
+
 def standardizes(method: Any) -> bool:
     """Whether the method tends to P2 rather than to P1."""
-    if check_choice(method, "method", METHODS) not in STANDARDIZES:
+    if (limit := limit_of(method)) is None:
         raise ValueError(f"No asymptotic power is known for {method!r}; simulate it instead, or choose 'p1' or 'p2'.")
-    return STANDARDIZES[method]
+    return bool(limit.standardize)
 
 
 def each_size(size: ArrayLike, function: Any) -> Any:
@@ -170,13 +181,13 @@ def each_size(size: ArrayLike, function: Any) -> Any:
 
 @compiled
 def _rows(pmf: Array, hypothesis: Hypothesis) -> tuple[Array, Array]:
-    rows = Rows.of(pmf, hypothesis)
-    return rows.differences, rows.sigma
+    rows = hypothesis.contrasts(pmf)
+    return rows.values, rows.sigma
 
 
 @compiled
 def _critical_value(words: Array, pmf: Array, hypothesis: Hypothesis, method: GaussianTest) -> Array:
-    rows = Rows.of(pmf, hypothesis)
+    rows = hypothesis.contrasts(pmf)
     return method.calibrate(key_of(words, 0), rows, rows.statistic(method.standardize), hypothesis.alpha)[1]
 
 

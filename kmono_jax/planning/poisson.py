@@ -28,8 +28,11 @@ class PoissonResult(NamedTuple):
 def poisson_test(counts: ArrayLike, k: int, *, alpha: float = 0.05, exact: bool = False) -> PoissonResult:
     """Test that the rate is at most lambda = `poisson_threshold(k)`, by sqrt(d / lambda) (mean - lambda).
 
-    `counts[..., j]` observations equal j. The p-value is the normal tail, or with `exact` the Poisson tail of
-    the observations' sum.
+    Args:
+        counts: `counts[..., j]` observations equal j.
+        k: the order.
+        alpha: the level.
+        exact: the p-value is the Poisson tail of the observations' sum, in place of the normal tail.
 
     >>> bool(poisson_test([176, 202, 78, 35, 8, 1], 2).reject)
     True
@@ -47,7 +50,11 @@ def poisson_test(counts: ArrayLike, k: int, *, alpha: float = 0.05, exact: bool 
 def poisson_power(k: int, size: ArrayLike, *, rate: float | None = None, alpha: float = 0.05) -> Any:
     """The normal approximation Phi((sqrt(d) (rate - lambda) - sqrt(lambda) z) / sqrt(rate)) to `poisson_test`'s power.
 
-    z is the upper alpha quantile. The default rate is the largest that is (k - 1)-monotone.
+    Args:
+        k: the order that is tested.
+        size: d, the number of observations, or an array of such numbers.
+        rate: the true rate; by default the largest that is (k - 1)-monotone.
+        alpha: the level, whose upper normal quantile is z.
 
     >>> round(float(poisson_power(3, 300)), 2)
     0.99
@@ -59,6 +66,10 @@ def poisson_power(k: int, size: ArrayLike, *, rate: float | None = None, alpha: 
 
 def poisson_sample_size(k: int, *, rate: float | None = None, power: float = 0.8, alpha: float = 0.05) -> int:
     """The least size at which `poisson_power` reaches `power`.
+
+    Args:
+        k, rate, alpha: as for `poisson_power`.
+        power: the chance of a rejection that is wanted.
 
     >>> poisson_sample_size(7, power=0.95)
     2531

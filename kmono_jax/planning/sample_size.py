@@ -8,13 +8,13 @@ from statistics import NormalDist
 from typing import Any, NamedTuple
 
 from kmono_jax.data.warnings import silenced, warn
-from kmono_jax.inference.testing import check_method, warn_if_small
+from kmono_jax.inference.testing import warn_if_small
 from kmono_jax.inference.validation import check_between, check_flag, check_integer
-from kmono_jax.kernels.methods import MethodName
-from kmono_jax.planning.limit import MAX_PLANNED_SIZE, STANDARDIZES, Design, standardizes
+from kmono_jax.planning.limit import MAX_PLANNED_SIZE, Design, limit_of, standardizes
 from kmono_jax.runtime.seeds import Seed
+from kmono_jax.study.decisions.methods import OneMethod
 from kmono_jax.study.engine.runner import run
-from kmono_jax.study.power import PowerSpecification
+from kmono_jax.study.power.study import PowerSpecification
 
 _REPLICATES = {"p1": 20_000, "p2": 20_000, "cone": 5000, "combined": 5000}
 _SLOW_REPLICATES = 2000
@@ -44,7 +44,7 @@ class SampleSize:
     asymptotic_size: int | None
     target: float
     k: int
-    method: MethodName
+    method: str
     alpha: float
 
     def __index__(self) -> int:
@@ -87,7 +87,7 @@ def required_sample_size(
     k: int,
     *,
     power: float = 0.8,
-    method: MethodName = "p1",
+    method: OneMethod = "p1",
     alpha: float = 0.05,
     window: int | None = None,
     simulate: bool = True,
@@ -102,31 +102,34 @@ def required_sample_size(
 
     Args:
         pmf: probabilities, or a `model`'s name.
-        simulate: False stops at the Gaussian limit, which "cone" and "combined" lack.
+        k: the order that is tested.
+        power: the chance of a rejection that is wanted.
+        method: a name, a method object, or a JAX function `my_test(key, counts, k)`, as in `power_study`.
+        simulate: False stops at the Gaussian limit, which only P1, P2 and their bootstraps have.
         replicates: data sets at each size near the answer; by default 2,000 to 20,000, by the method's cost.
-
-    The other options are `monotonicity_test`'s.
+        alpha, window, draws, seed: as for `power_study`.
 
     >>> round(required_sample_size("poisson:h=2", 3, power=0.9).size, -2)
     1600
     """
     design = Design.of(pmf, k, alpha, window, seed)
-    check_method(method, draws, "tuned", design.alpha)
-    target = check_between(power, "power", design.alpha, 1)
+    test: dict[str, Any] = {"methods": [method], "alpha": alpha, "window": window, "seed": seed, "draws": draws}
+    study = PowerSpecification(models={"pmf": design.pmf}, sizes=MAX_PLANNED_SIZE, ks=k, sequential=False, **test)
+    (name,), target = study.methods, check_between(power, "power", design.alpha, 1)
     _refuse_monotone(design)
-    standardize = STANDARDIZES.get(method, True) if check_flag(simulate, "simulate") else standardizes(method)
+    has_limit = limit_of(method) is not None
+    # The search for a method with no limit of its own starts from P2's.
+    standardize = True if check_flag(simulate, "simulate") and not has_limit else standardizes(method)
     limit = design.size(target, standardize)
     if simulate:
-        test: dict[str, Any] = {"methods": method, "alpha": alpha, "window": window, "seed": seed, "draws": draws}
-        study = PowerSpecification(models={"pmf": design.pmf}, sizes=MAX_PLANNED_SIZE, ks=k, sequential=False, **test)
-        found = _by_simulation(study, limit or MAX_PLANNED_SIZE, target, _replicates(replicates, method, target))
+        found = _by_simulation(study, limit or MAX_PLANNED_SIZE, target, _replicates(replicates, name, target))
     else:
         found = {"size": limit, "power": design.power(limit, standardize)} if limit else {}
     if not found:
-        raise _out_of_reach(method, target)
+        raise _out_of_reach(name, target)
     warn_if_small(found["size"])
-    known = limit if method in STANDARDIZES else None
-    return SampleSize(**found, asymptotic_size=known, target=target, k=design.k, method=method, alpha=design.alpha)
+    known = limit if has_limit else None
+    return SampleSize(**found, asymptotic_size=known, target=target, k=design.k, method=name, alpha=design.alpha)
 
 
 def _by_simulation(study: PowerSpecification, start: int, target: float, replicates: int) -> dict[str, Any]:
@@ -197,7 +200,7 @@ def _replicates(replicates: Any, method: str, target: float) -> int:
     if least > 10**7:
         raise ValueError(f"power {target!r} is too close to 1 to simulate; pass simulate=False (--asymptotic).")
     if replicates is None:
-        return max(_REPLICATES.get(method, _SLOW_REPLICATES), least)
+        return max(_REPLICATES.get(method.partition("(")[0], _SLOW_REPLICATES), least)
     return check_integer(replicates, f"replicates, for a power of {target:g},", least=least, most=10**9)
 
 
@@ -212,6 +215,6 @@ def _refuse_monotone(design: Design) -> None:
     )
 
 
-def _out_of_reach(method: MethodName, target: float) -> ValueError:
+def _out_of_reach(method: str, target: float) -> ValueError:
     cause = "The cone does not see every departure in the last cells; try 'p2'." if method == "cone" else "Try 'cone'."
     return ValueError(f"No size up to {MAX_PLANNED_SIZE:.0e} gives {method} a power of {target:g} on this pmf. {cause}")

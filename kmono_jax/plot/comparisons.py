@@ -3,7 +3,7 @@
 Where they show one sample size or one order, that is the largest unless `size` or `k` names another.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,17 @@ from matplotlib.figure import Figure
 
 from kmono_jax.inference.validation import check_between
 from kmono_jax.plot.canvas import GREY
-from kmono_jax.plot.studies import check_kind, entry, error_curve, legend, line_style, model_panels, size_axis
+from kmono_jax.plot.studies import (
+    check_kind,
+    entry,
+    error_curve,
+    hypothesis_names,
+    legend,
+    line_style,
+    model_panels,
+    size_axis,
+)
+from kmono_jax.study.power.results import Nulls
 
 _BANDS = "bands: 2 standard errors"
 
@@ -26,7 +36,15 @@ def pvalue_histograms(
     bins: int = 20,
     ax: Axes | None = None,
 ) -> Figure:
-    """The distribution of each method's p-values, at one size and order. The study needs `pvalues=True`."""
+    """The distribution of each method's p-values, at one size and order.
+
+    Args:
+        study: a `PowerStudy` that was run with `pvalues=True`.
+        model: the one model to draw, as `ax` requires.
+        size, k: one of the study's sizes, and one of its orders; by default the largest.
+        bins: a number that divides 100.
+        ax: the axes to draw on.
+    """
     at, where = _size_and_order(study, size, k)
     shares = study.pvalue_histogram(bins)[at]
     figure, shown = model_panels(study, model, ax)
@@ -48,9 +66,13 @@ def level_curves(
     up_to: float = 0.2,
     ax: Axes | None = None,
 ) -> Figure:
-    """The rejection rate against the nominal level, at one size and order. The study needs `pvalues=True`.
+    """The rejection rate against the nominal level, at one size and order.
 
     Under a null model, a test holds its level where its curve is not above the diagonal.
+
+    Args:
+        study, model, size, k, ax: as for `pvalue_histograms`.
+        up_to: the largest nominal level that is drawn.
     """
     at, where = _size_and_order(study, size, k)
     levels, shares = study.rejection_curve()
@@ -66,7 +88,7 @@ def level_curves(
 
 def size_power_curves(
     study: Any,
-    null: str | Mapping[str, str],
+    null: Nulls,
     *,
     model: str | None = None,
     size: int | None = None,
@@ -74,12 +96,17 @@ def size_power_curves(
     up_to: float = 0.2,
     ax: Axes | None = None,
 ) -> Figure:
-    """Power against the true level under `null`, at one size and order; see `PowerStudy.size_adjusted_power`."""
+    """Power against the true level under a null model, at one size and order.
+
+    Args:
+        study, model, size, k, ax: as for `pvalue_histograms`.
+        null: as for `PowerStudy.size_adjusted_power`.
+        up_to: the largest true level that is drawn.
+    """
     at, where = _size_and_order(study, size, k)
     levels = np.linspace(0, check_between(up_to, "up_to", 0, 1), 101)[1:]
     power, errors = (values[at] for values in study.size_adjusted_power(null, levels))
-    nulls = null if isinstance(null, Mapping) else dict.fromkeys(study.models, null)
-    alternatives = [name for name in study.models if nulls.get(name, name) != name]
+    alternatives = [name for name, nulls in study.nulls_by_model(null).items() if name not in nulls]
     if not alternatives:
         raise ValueError("This figure needs a model besides the null; add one to the study.")
     figure, shown = model_panels(study, model, ax, among=alternatives)
@@ -93,7 +120,13 @@ def size_power_curves(
 def paired_differences(
     study: Any, against: str | None = None, *, model: str | None = None, k: int | None = None, ax: Axes | None = None
 ) -> Figure:
-    """Each method's rejection rate less that of `against`, by default the first. The study needs `paired=True`."""
+    """Each method's rejection rate less that of one of them, against the sample size.
+
+    Args:
+        study: a `PowerStudy` that was run with `paired=True`.
+        against: that one method; by default the first.
+        model, k, ax: as for `pvalue_histograms`.
+    """
     check_kind(study, "power")
     order, against = _place(k, "k", study.ks), study.methods[0] if against is None else against
     found = {m: study.difference(method, against) for m, method in enumerate(study.methods)}
@@ -104,7 +137,7 @@ def paired_differences(
             if study.methods[m] != against:
                 values = difference[place, :, order], error[place, :, order]
                 error_curve(ax, study.sizes, *values, entry(study.methods[m]), color=m, line=m)
-        size_axis(ax, study.sizes, f"sample size (k = {study.ks[order]})")
+        size_axis(ax, study.sizes, f"sample size ({hypothesis_names(study)[order]})")
         ax.set_ylabel("difference in rejection rate")
     legend(figure, list(shown.values()))
     return figure
@@ -114,12 +147,14 @@ def _size_and_order(study: Any, size: int | None, k: int | None) -> tuple[tuple[
     """The index that leaves [model, method, ...], and its words."""
     check_kind(study, "power")
     i, j = _place(size, "size", study.sizes), _place(k, "k", study.ks)
-    return (np.s_[:], i, np.s_[:], j), f"sample size {study.sizes[i]:,}, k = {study.ks[j]}"
+    return (np.s_[:], i, np.s_[:], j), f"sample size {study.sizes[i]:,}, {hypothesis_names(study)[j]}"
 
 
 def _place(value: int | None, name: str, values: Sequence[int]) -> int:
     if value is not None and value not in values:
         raise ValueError(f"{name} must be one of this study's, {list(values)}; got {value!r}.")
+    if not values:  # a study of one shape has no orders
+        return 0
     return values.index(max(values) if value is None else value)
 
 

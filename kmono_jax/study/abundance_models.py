@@ -20,6 +20,10 @@ def complete_abundances(truncated: ArrayLike, k: int) -> Pmf:
 
     The estimate of order k has no bias under it.
 
+    Args:
+        truncated: the probabilities that a seen class has abundance 1, 2, ...
+        k: the order.
+
     >>> complete_abundances([0.75, 0.25], 2).round(4).tolist()
     [0.5556, 0.3333, 0.1111]
     """
@@ -68,6 +72,23 @@ def poisson_lognormal(mu: float, sigma: float) -> Pmf:
     scores = np.linspace(-8, 8, 33 + int(1024 * sigma))
     weights, rates = special.softmax(-(scores**2) / 2), np.exp(mu + sigma * scores)
     return _cut(lambda cells: special.pdtrc(cells[:, None], rates) @ weights)
+
+
+def thinned(abundances: ArrayLike, fraction: float) -> Pmf:
+    """The pmf of a class's abundance in a sample that takes each individual with probability `fraction`.
+
+    A class with no individual is not in the population, so cell 0 of `abundances` is left out.
+
+    >>> thinned([0.5, 0, 0.5], 0.5).tolist()
+    [0.25, 0.5, 0.25]
+    """
+    present = np.append(0, np.asarray(abundances, float)[1:])
+    # Horner's rule for the generating function at 1 - fraction + fraction z. No term is negative, so none cancels.
+    sampled = np.zeros(len(present))
+    for mass in present[::-1] / present.sum():
+        sampled[1:] = (1 - fraction) * sampled[1:] + fraction * sampled[:-1]
+        sampled[0] = (1 - fraction) * sampled[0] + mass
+    return sampled
 
 
 def _cut(survival: Callable[[NDArray[np.int64]], Pmf]) -> Pmf:

@@ -1,7 +1,8 @@
 """The distribution of the estimated degree, by simulation."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Unpack
 
 import numpy as np
@@ -12,33 +13,41 @@ from kmono_jax.inference.validation import check_order
 from kmono_jax.kernels.methods import Calibration
 from kmono_jax.runtime.precision import DType
 from kmono_jax.runtime.seeds import Seed
+from kmono_jax.study.decisions.hypotheses import Hypotheses
+from kmono_jax.study.decisions.methods import Methods
+from kmono_jax.study.decisions.scores import DEGREES
+from kmono_jax.study.decisions.specification import DecisionSpecification
+from kmono_jax.study.decisions.tests import Tests, verdicts_at
 from kmono_jax.study.engine.results import StudyResult, median_of
 from kmono_jax.study.engine.runner import RunOptions, run_as
-from kmono_jax.study.engine.specification import Setting, Tally, rate_error
-from kmono_jax.study.engine.tiles import Tile
-from kmono_jax.study.testing import Methods, Models, TestingSpecification, TileTests
-from kmono_jax.study.testing.programs import count_degrees
+from kmono_jax.study.engine.scores import Scores
+from kmono_jax.study.engine.specification import Models, Tally, rate_error
 
 
 @dataclass(frozen=True, kw_only=True)
-class DegreeSpecification(TestingSpecification):
+class DegreeSpecification(DecisionSpecification):
     kind = "degree"
 
     methods: Any = (DEFAULT_METHOD,)
     k_max: int = 6
 
-    def __post_init__(self) -> None:
+    def _check_own_options(self) -> None:
         self._set(k_max=check_order(self.k_max, "k_max"))
-        super().__post_init__()
+
+    @cached_property
+    def hypotheses(self) -> Hypotheses:
+        orders = tuple(range(1, self.k_max + 1))
+        return Hypotheses(tuple(self.sources.values()), orders, None, self.window, self.truncated)
+
+    @cached_property
+    def statistic(self) -> Tests:
+        return Tests(self.hypotheses, self.testers, self.alphas, self.dtype, sequential=True)
 
     @property
-    def orders(self) -> tuple[int, ...]:
-        return tuple(range(1, self.k_max + 1))
+    def scores(self) -> Scores:
+        return {"degrees": (verdicts_at(self.alpha), DEGREES)}
 
-    def tile_sums(self, setting: Setting, tile: Tile) -> Mapping[str, Any]:
-        return count_degrees(tile, TileTests(self, setting, tile).verdicts(self.alpha, sequential=True))
-
-    def error(self, setting: Setting, tally: Tally) -> float:
+    def error(self, tally: Tally) -> float:
         return rate_error(tally.sums["degrees"], tally.replicates)
 
     def result(self, tallies: list[Tally]) -> "DegreeStudy":
@@ -51,6 +60,10 @@ class DegreeStudy(StudyResult):
     @property
     def methods(self) -> tuple[str, ...]:
         return tuple(self.specification.methods)
+
+    @property
+    def title(self) -> str:
+        return f"Degree study at alpha = {self.specification.alpha:g}"
 
     @property
     def counts(self) -> NDArray[np.int64]:
@@ -117,9 +130,18 @@ def degree_study(
     draws: int | None = None,
     calibration: Calibration = "tuned",
     dtype: DType = "float64",
+    truncated: bool = False,
     **running: Unpack[RunOptions],
 ) -> DegreeStudy:
-    """The histogram, mean and median of `estimate_degree` on simulated data. Options are `power_study`'s.
+    """The histogram, mean and median of `estimate_degree` on simulated data.
+
+    Args:
+        models, sizes, methods: as for `power_study`.
+        k_max: the highest order that is tested, and so the highest degree.
+        replicates: data sets for each model and size: 10,000, or with `precision` the most allowed.
+        precision: stop each model and size once the share at each degree has a standard error of at most this.
+        alpha, window, truncated, seed, draws, calibration, dtype: as for `power_study`.
+        progress, checkpoint, client, block_size: as for `power_study`.
 
     >>> degree_study("poisson:h=1", sizes=5000, k_max=2, methods="p1", replicates=100).median
     array([[[1.]]])

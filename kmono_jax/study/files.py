@@ -3,10 +3,10 @@
 import re
 import sys
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import MISSING, fields, replace
-from importlib import import_module, invalidate_caches
+from importlib import invalidate_caches
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any, Unpack
@@ -14,17 +14,27 @@ from typing import Any, Unpack
 from kmono_jax.data.warnings import warn
 from kmono_jax.inference.validation import check_choice, check_flag, check_keywords
 from kmono_jax.runtime.precision import DType
+from kmono_jax.study.degree import DegreeSpecification
 from kmono_jax.study.engine.results import StudyResult
 from kmono_jax.study.engine.runner import RunOptions, run
 from kmono_jax.study.engine.specification import Specification
 from kmono_jax.study.engine.storage import Pathlike, read_study
+from kmono_jax.study.estimators.study import EstimatorSpecification
 from kmono_jax.study.models import MODELS
-from kmono_jax.study.samplers import sampler_from
+from kmono_jax.study.models.families import Family, family
+from kmono_jax.study.models.samplers import SAMPLERS
+from kmono_jax.study.power.study import PowerSpecification
+from kmono_jax.study.richness.study import RichnessSpecification
 
 SPECIFICATION_VERSION = 1
-KINDS = ("power", "degree", "richness")
+KINDS: dict[str, type[Specification]] = {
+    "power": PowerSpecification,
+    "degree": DegreeSpecification,
+    "richness": RichnessSpecification,
+    "estimator": EstimatorSpecification,
+}
 
-_MAY_NAME_CODE = ("models", "methods", "estimators")
+_MAY_NAME_CODE = ("models", "methods", "estimators", "losses")
 _CODE = re.compile(r"([^\W\d][\w.]*):[^\W\d][\w.]*")
 
 
@@ -40,10 +50,12 @@ def run_study(
     """Run the study that a TOML file describes.
 
     Args:
+        path: the TOML file.
         replicates, precision: either replaces both of the file's.
         dtype: replaces the file's.
         allow_code: import the functions that the file names as `module:function`, which runs those modules. They
             are looked for beside the file first.
+        progress, checkpoint, client, block_size: as for `power_study`.
     """
     known = ["replicates", "precision", "dtype", "allow_code", *RunOptions.__annotations__]
     check_keywords(running, known, "run_study() has no keyword", TypeError)
@@ -60,7 +72,11 @@ def run_study(
 
 
 def load_study(path: Pathlike) -> StudyResult:
-    """A saved result, or the finished part of a checkpoint. It needs none of the user's code, and runs none."""
+    """A saved result, or the finished part of a checkpoint. It needs none of the user's code, and runs none.
+
+    Args:
+        path: the JSON file that `save` or a checkpoint wrote.
+    """
     options, tallies, versions, inherited = read_study(path)
     return replace(_specification(options).result(tallies), versions=versions, inherited=inherited)
 
@@ -86,11 +102,13 @@ def read_specification(path: Pathlike, *, allow_code: bool = False) -> Specifica
 
 
 def with_functions(options: dict[str, Any], folder: Path, *, allow_code: bool) -> dict[str, Any]:
-    """The options, with a function for each `module:function`, and for each table that describes a sampler."""
+    """The options, with a function for each `module:function`, and a model for each table that describes one."""
 
     def built(value: Any) -> Any:
+        if isinstance(value, dict) and "family" in value:
+            return _family_from(value, built)
         if isinstance(value, dict) and "sampler" in value:
-            return sampler_from(value)
+            return _sampler_from(value)()
         return _imported(value, folder, allow_code) if _names_code(value) else value
 
     def all_built(values: Any) -> Any:
@@ -104,6 +122,28 @@ def with_functions(options: dict[str, Any], folder: Path, *, allow_code: bool) -
         return {item: built(item) for item in items}
 
     return options | {key: all_built(options[key]) for key in _MAY_NAME_CODE if key in options}
+
+
+def _sampler_from(table: dict[str, Any]) -> Callable[..., Any]:
+    """Builds the sampler that a table names, from the table's other keys and from any further keywords."""
+    arguments = dict(table)
+    sampler = SAMPLERS[check_choice(arguments.pop("sampler"), "sampler", SAMPLERS)]
+
+    def build(**further: Any) -> Any:
+        try:
+            return sampler(**arguments, **further)
+        except TypeError as error:
+            raise ValueError(f"{error}.") from None
+
+    return build
+
+
+def _family_from(table: dict[str, Any], built: Callable[[Any], Any]) -> Family:
+    """The table's key `family` is a model that lacks one parameter, and its other key lists that one's values."""
+    parameter = dict(table)
+    model = parameter.pop("family")
+    is_sampler = isinstance(model, dict) and "sampler" in model
+    return family(_sampler_from(model) if is_sampler else built(model), **parameter)
 
 
 def _names_code(value: Any) -> bool:
@@ -143,9 +183,11 @@ def _importing_from(folder: Path) -> Iterator[None]:
 
 def _specification(options: dict[str, Any]) -> Specification:
     kind = check_choice(options.pop("kind", "power"), "kind", KINDS)
-    builder = getattr(import_module(f"kmono_jax.study.{kind}"), f"{kind.capitalize()}Specification")
+    builder = KINDS[kind]
     known = [field.name for field in fields(builder)]
-    check_keywords(options, [*known, "kind", "version"], f"a {kind} study has no key")
+    check_keywords(
+        options, [*known, "kind", "version"], f"{'an' if kind == 'estimator' else 'a'} {kind} study has no key"
+    )
     for field in fields(builder):
         if field.default is MISSING and field.name not in options:
             raise ValueError(f"the key {field.name!r} is missing; add it above any [table].")

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import kmono_jax as km
+from kmono_jax.study.decisions.scores import EDGES
 from kmono_jax.study.engine.specification import Tally
 from kmono_jax.study.power import PowerSpecification
-from kmono_jax.study.testing.programs import EDGES
 
 NAMES = ["_first", r"$\frac{$"]
 LAWS = {"null": np.array([EDGES, EDGES**0.5]), "other": np.array([EDGES**0.5, EDGES**0.25])}

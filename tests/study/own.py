@@ -1,5 +1,7 @@
 """A user's test and generator, whose power is known exactly. They are quick to compile."""
 
+from contextlib import contextmanager
+
 import jax
 import jax.numpy as jnp
 from jax.scipy.special import betainc
@@ -26,3 +28,19 @@ def die(key, size):
 
 # A study of this takes a moment to compile, for the tests of what surrounds a study.
 CHEAP = {"models": die, "methods": coin, "ks": 1}
+
+
+@contextmanager
+def compilations():
+    """A list that grows whenever JAX lowers a program, whether or not its cache then holds the result."""
+    lowered = []
+
+    def listener(event, *_, **__):
+        if event.endswith("jaxpr_to_mlir_module_duration"):
+            lowered.append(event)
+
+    jax.monitoring.register_event_duration_secs_listener(listener)
+    try:
+        yield lowered
+    finally:
+        jax.monitoring.unregister_event_duration_listener(listener)

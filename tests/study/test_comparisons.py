@@ -8,8 +8,8 @@ from jax.scipy.special import ndtr
 from scipy import stats
 
 import kmono_jax as km
+from kmono_jax.study.decisions.scores import EDGES
 from kmono_jax.study.power.comparisons import adjusted_power
-from kmono_jax.study.testing.programs import EDGES
 from tests.study.own import CHEAP
 
 RUNS, SHIFT = 20_000, 1.5

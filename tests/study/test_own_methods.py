@@ -126,7 +126,7 @@ def test_a_configured_object_is_kept_as_its_options(tmp_path):
     study.result(named.tallies).save(tmp_path / "saved.json")
     loaded = km.load_study(tmp_path / "saved.json")
     assert loaded.methods == ("combined(share=0.5)",)
-    assert loaded.specification.testers == [kernels.Combined(share=0.5)]
+    assert loaded.specification.methods["combined(share=0.5)"]["share"] == 0.5
 
 
 def branching(key, counts, k):
@@ -147,7 +147,10 @@ def branching(key, counts, k):
         ({"methods": [lambda *_: 0.5, lambda *_: 0.6]}, "each once"),
         ({"methods": {"a": 3}}, "A method is a name"),
         ({"methods": {"a": {"method": "combined", "shar": 0.5}}}, "did you mean 'share'"),
-        ({"models": {"m": lambda key, size: jnp.ones((2, 2))}}, r"'m' returns .*\(2, 2\).*def my_model\(key, size\)"),
+        (
+            {"models": {"m": lambda key, size: jnp.ones((2, 2, 2))}},
+            r"'m' returns .*\(2, 2, 2\).*def my_model\(key,",
+        ),
         ({"models": {"m": lambda key, size: jnp.ones(size)}, "sizes": [60, 70]}, r"'m' returns the shapes"),
     ],
 )

@@ -1,12 +1,12 @@
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import stats
 
 import kmono_jax as km
 from kmono_jax.reference import monotonicity as reference
-from kmono_jax.study import testing
-from kmono_jax.study.engine import tiles
+from tests.study.own import compilations
 
 OPTIONS = {"sizes": [200, 1000], "ks": range(1, 7), "methods": ["p1", "p2"], "replicates": 5000}
 MODELS = {"poisson": "poisson:h=3", "spline": "spline2:h=2"}
@@ -43,10 +43,10 @@ def test_block_size_changes_nothing(study, block_size):
 
 
 @pytest.mark.slow
-def test_tile_shape_and_padding_change_nothing(study, monkeypatch):
-    monkeypatch.setattr(tiles, "lanes_for", lambda *_: 300)
-    monkeypatch.setattr(testing, "bucket", lambda size, least=32: 32 if size <= 32 else 4096)
-    np.testing.assert_array_equal(km.power_study(MODELS, **OPTIONS).rejections, study.rejections)
+def test_longer_models_beside_it_change_nothing(study):
+    longer = {f"{cells} cells": km.spline(6, cells - 1) for cells in (17, 33, 65, 129)}  # all get more padding
+    found = km.power_study(MODELS | longer, **OPTIONS | {"sizes": 1000})
+    np.testing.assert_array_equal(found.rejections[:2, 0], study.rejections[:, 1])
 
 
 def test_a_cell_ignores_the_rest_of_the_grid_but_not_the_seed(study):
@@ -95,32 +95,25 @@ def test_a_window_hides_the_end_of_a_truncated_tail():
     assert km.power_study(model, **options, window=9).rejection_rate.max() < 0.05 + 4 * 0.005
 
 
-def test_failed_replicates_are_counted_and_shown(monkeypatch):
-    sample = testing.sample
-    monkeypatch.setattr(testing, "sample", lambda *args: sample(*args).at[:3].set(np.nan))
-    with pytest.warns(km.KMonoWarning, match="36 tests failed"):
-        found = km.power_study({"rising": [0.1, 0.9]}, **OPTIONS | {"sizes": 200, "replicates": 100}, block_size=100)
-    assert (found.failures == 3).all()
-    assert found.rejection_rate[0, 0, 0, 0] == 0.97
+def test_failed_replicates_are_counted_and_shown():
+    def rising_or_faulty(key, size):
+        return jnp.where(jax.random.uniform(key) < 0.25, jnp.nan, jnp.array([20.0, 180]))
+
+    with pytest.warns(km.KMonoWarning, match="tests failed"):
+        found = km.power_study(rising_or_faulty, **OPTIONS | {"sizes": 200})
+    assert stats.binomtest(found.failures.max(), 5000, 0.25).pvalue > 1e-3
+    assert (found.failures == 5000 - found.rejections[0, 0, 0, 0]).all()
     assert "failed" in repr(found)
 
 
 def test_a_sweep_compiles_nothing_new(study):
-    compiled = []
-
-    def listener(event, *_, **__):
-        compiled.append(event)
-
     models = {f"m{cells}": np.full(cells, 1 / cells) for cells in range(2, 17)}
     km.power_study("poisson:h=3", **OPTIONS | {"sizes": 10**9, "replicates": 10})  # too large for the tables
-    jax.monitoring.register_event_duration_secs_listener(listener)
-    try:
+    with compilations() as compiled:
         km.power_study(models, **OPTIONS | {"sizes": [77, 10**10], "replicates": 10}, alpha=0.01, window=5)
         assert not compiled
         jax.jit(lambda: 1)()
         assert compiled
-    finally:
-        jax.monitoring.unregister_event_duration_listener(listener)
 
 
 def test_the_progress_bar_goes_to_stderr(study, capsys):

@@ -116,14 +116,14 @@ def _size_rows(
 def _power_rows(
     name: str, k: int, methods: list[Any], sizes: list[int], asymptotic: bool, test: Row, running: Row
 ) -> Iterator[Row]:
-    from kmono_jax.planning.limit import STANDARDIZES, asymptotic_power
+    from kmono_jax.planning.limit import asymptotic_power, limit_of
     from kmono_jax.planning.poisson import poisson_power
     from kmono_jax.study.power import power_study
 
     limits = {
         method: asymptotic_power(name, k, sizes, method=method, seed=running["seed"], **test)
         for method in methods
-        if asymptotic or method in STANDARDIZES
+        if asymptotic or limit_of(method)
     }
     if parametric := _parametric(name, test):
         limits[_PARAMETRIC] = poisson_power(k, sizes, **parametric)

@@ -34,6 +34,15 @@ def power(
     method: Annotated[
         list[str] | None, Option("--method", "--methods", metavar="NAME,...", help=f"Tests: {shared.METHODS}.")
     ] = None,
+    shape: Annotated[
+        str | None, Option(metavar="NAME", help="A shape to test in place of -k, such as increasing or concave.")
+    ] = None,
+    truncated: Annotated[
+        bool, Option("--truncated", help="The tests know nothing of what lies past a model's last cell.")
+    ] = False,
+    vary: Annotated[
+        str | None, Option(metavar="NAME=X,X,...", help="Run each model at these values of a parameter that it lacks.")
+    ] = None,
     allow_code: Annotated[
         bool, Option("--allow-code", help="Import the methods and models named as module:function.")
     ] = False,
@@ -70,19 +79,20 @@ def power(
     plot: shared.Plot = None,
     heat_map: Annotated[bool, Option("--heat-map", help="Have --plot draw a heat map in place of curves.")] = False,
 ) -> None:
-    """Run a study of power, degree or richness.
+    """Run a study of power, of the degree, of richness, or of estimators.
 
     \b
     kmono power poisson:h=3 --size 1000,5000 -k 3,4 --method p1,p2
+    kmono power poisson --vary rate=0.6,0.7,0.8 -k 2 --plot power.png
     kmono power study.toml --replicates 1e6
     """
     names = [*(study or ()), *(model or ()), *(f"pmf:{values}" for values in pmf or ())]
     design = given(sizes=listed(size, "--size", whole), ks=listed(k, "-k", whole), alpha=alpha, draws=draws, seed=seed)
     design |= given(methods=listed(method, "--method", str), calibration=calibration) | window_option(window)
-    design |= given(levels=_levels(levels))
+    design |= given(levels=_numbers(levels, "--levels"), shape=shape, truncated=truncated or None)
     extent = given(replicates=_count(replicates, "--replicates"), precision=precision, dtype=dtype)
     running = given(client=scheduler, block_size=_count(block_size, "--block-size"))
-    file = _study_file(names, design)
+    file = _study_file(names, design | given(vary=vary))
     if checkpoint and no_checkpoint:
         raise ValueError("Give either --checkpoint or --no-checkpoint, not both.")
     saved = file is not None and file.suffix.lower() == ".json"
@@ -91,7 +101,7 @@ def power(
     check_destinations(output, plot, keep=[file, checkpoint])
 
     from kmono_jax.study.files import load_study, run_study, with_functions
-    from kmono_jax.study.power import power_study
+    from kmono_jax.study.power.study import power_study
 
     if file and saved:
         if extent or checkpoint or running:
@@ -104,7 +114,8 @@ def power(
         if file:
             run = partial(run_study, file, allow_code=allow_code)
         else:
-            run = partial(power_study, **with_functions({"models": names} | design, Path(), allow_code=allow_code))
+            design["models"] = names if vary is None else _families(names, vary)
+            run = partial(power_study, **with_functions(design, Path(), allow_code=allow_code))
         result = _run(partial(run, **extent, **running, progress=progress), checkpoint, as_json)
 
     try:
@@ -133,11 +144,19 @@ def _count(text: str | None, flag: str) -> int | None:
         raise ValueError(f"{flag} takes a whole number, such as 20000 or 1e6; got {text!r}.") from None
 
 
-def _levels(text: str | None) -> list[float] | None:
+def _numbers(text: str | None, flag: str) -> list[float] | None:
     try:
-        return None if text is None else [float(level) for level in text.split(",")]
+        return None if text is None else [float(number) for number in text.split(",")]
     except ValueError:
-        raise ValueError(f"--levels takes numbers, as in 0.01,0.1; got {text!r}.") from None
+        raise ValueError(f"{flag} takes numbers, as in 0.01,0.1; got {text!r}.") from None
+
+
+def _families(names: list[str], vary: str) -> dict[str, Any]:
+    """Each model as the table that describes a family in a study file."""
+    parameter, equals, values = vary.partition("=")
+    if not equals or not parameter.strip().isidentifier():
+        raise ValueError(f"--vary takes a parameter and its values, as in rate=0.5,0.6,0.7; got {vary!r}.")
+    return {name: {"family": name, parameter.strip(): _numbers(values, "--vary")} for name in names}
 
 
 def _study_file(names: list[str], design: dict[str, Any]) -> Path | None:

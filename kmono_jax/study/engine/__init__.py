@@ -1,1 +1,1 @@
-"""What runs every kind of study: specifications, blocks, executors and storage."""
+"""What runs a study: its specification and scores, its blocks and their executors, and its storage."""

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from kmono_jax.data.warnings import warn
-from kmono_jax.study.engine.functions import UserFunction
+from kmono_jax.runtime.functions.user import UserFunction
 from kmono_jax.study.engine.results import StudyResult
 from kmono_jax.study.engine.specification import Specification, Tally
 from kmono_jax.study.engine.storage import Pathlike, locked, read_study, software, write_study
@@ -94,7 +94,7 @@ def _difference(options: dict[str, Any], wanted: Specification) -> str:
     for field in fields(wanted):
         there, here = getattr(saved, field.name), getattr(wanted, field.name)
         if field.name not in _MAY_CHANGE and not _same(there, here):
-            values = f" ({_shown(there)} there, {_shown(here)} here)" if field.name != "models" else ""
+            values = f" ({_shown(there)} there, {_shown(here)} here)" if field.name not in ("models", "truth") else ""
             return f"they differ in {field.name}{values}"
     # Last, since other options change how a function is traced.
     return wanted.change_from(saved)
@@ -109,11 +109,15 @@ def _shown(value: Any) -> str:
 def _same(saved: Any, wanted: Any) -> bool:
     if isinstance(saved, dict) and isinstance(wanted, dict):
         return list(saved) == list(wanted) and all(map(_same_entry, saved.values(), wanted.values()))
-    return bool(saved == wanted)
+    return _both_functions(saved, wanted) or bool(saved == wanted)
 
 
 def _same_entry(saved: Any, wanted: Any) -> bool:
     if isinstance(saved, tuple) and isinstance(wanted, tuple):
         # A named model's pmf can differ in its last digit between machines.
         return len(saved) == len(wanted) and np.allclose(saved, wanted, rtol=1e-11, atol=0)
-    return (isinstance(saved, UserFunction) and isinstance(wanted, UserFunction)) or bool(saved == wanted)
+    return _both_functions(saved, wanted) or bool(saved == wanted)
+
+
+def _both_functions(saved: Any, wanted: Any) -> bool:
+    return isinstance(saved, UserFunction) and isinstance(wanted, UserFunction)

@@ -59,12 +59,13 @@ def run(
     block_size = None if block_size is None else check_integer(block_size, "block_size")
     progress = None if progress is None else check_flag(progress, "progress")
     specification.advise()
-    result, said = resume(checkpoint, specification), []
+    result = resume(checkpoint, specification)
+    said: list[str] = []
     if (done := result.replicates.max()) > specification.most_replicates:
         warn(f"The checkpoint already holds {done:,} replicates, more than were asked for; all of them are used.")
     try:
         # A finished checkpoint is only read, and so needs no lock, no cluster and no right to write.
-        if not all(map(specification.finished, specification.settings, result.tallies)):
+        if not all(map(specification.finished, result.tallies)):
             if any(function.code is None for function in specification.functions.values()):
                 specification.check_functions()
             with (
@@ -106,7 +107,7 @@ def _advance(specification: Specification, tallies: list[Tally], executor: Execu
 
     def collect(block: Block, seconds: float) -> bool:
         index = places[block.setting]
-        if specification.finished(block.setting, tallies[index]):
+        if specification.finished(tallies[index]):
             executor.cancel(block)
         elif block.start == tallies[index].replicates and (tally := executor.wait(block, seconds)):
             tallies[index] += tally
@@ -124,7 +125,7 @@ def _advance(specification: Specification, tallies: list[Tally], executor: Execu
 
     for setting, index in places.items():
         start = tallies[index].replicates
-        while start < specification.most_replicates and not specification.finished(setting, tallies[index]):
+        while start < specification.most_replicates and not specification.finished(tallies[index]):
             if len(pending) < executor.capacity():
                 pending.append(executor.submit(setting, start, specification.next_look(start)))
                 start = pending[-1].stop
@@ -148,10 +149,8 @@ def _progress_bar(
     from rich.progress import Progress
 
     def share_done() -> float:
-        shares = (
-            1 if specification.finished(setting, tally) else tally.replicates / specification.most_replicates
-            for setting, tally in zip(specification.settings, tallies, strict=True)
-        )
+        most = specification.most_replicates
+        shares = [1 if specification.finished(tally) else tally.replicates / most for tally in tallies]
         return sum(shares) / len(tallies)
 
     # In a notebook, Rich's live display needs ipywidgets, which we do not ask for.

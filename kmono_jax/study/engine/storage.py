@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,9 +18,6 @@ from kmono_jax.data.warnings import warn
 from kmono_jax.data.writing import write_atomically
 from kmono_jax.kernels.random.keys import STREAM
 from kmono_jax.study.engine.specification import Tally
-
-if TYPE_CHECKING:
-    from kmono_jax.study.engine.results import StudyResult
 
 FORMAT = "kmono-study"
 VERSION = 2
@@ -45,8 +42,8 @@ def software() -> dict[str, str]:
     return {"kmono_jax": __version__, **libraries, "stream": str(STREAM)}
 
 
-def write_study(path: Pathlike, result: "StudyResult") -> None:
-    """The caller holds the file's lock."""
+def write_study(path: Pathlike, result: Any) -> None:
+    """Write a `StudyResult`. The caller holds the file's lock."""
     settings = zip(result.specification.settings, result.tallies, strict=True)
     record = {
         "format": FORMAT,

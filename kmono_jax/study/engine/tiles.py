@@ -3,10 +3,9 @@
 A tile is the replicates of one device call. Its shape is fixed, so one compiled program serves every range.
 """
 
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial, wraps
+from functools import cache, wraps
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -16,10 +15,10 @@ from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from numpy.typing import NDArray
 
-from kmono_jax.kernels.device import CACHED_ELEMENTS, Device
+from kmono_jax.kernels.device import CACHED_ELEMENTS
 from kmono_jax.kernels.random.keys import key_of
-from kmono_jax.runtime.devices import MemoryRetries, current
-from kmono_jax.runtime.precision import DType, computing_in
+from kmono_jax.runtime.devices import current
+from kmono_jax.runtime.precision import DType
 from kmono_jax.runtime.programs import compiled
 from kmono_jax.runtime.tables import HELD_A_CELL
 
@@ -28,7 +27,6 @@ Result = TypeVar("Result")
 _AXIS = "replicates"
 _MOST_LANES = 2**20  # fills the largest card; a small study pays for a whole tile
 _LEAST_LANES = 256  # the samplers loop over cells and vectorise over replicates
-_BUILDING = threading.Lock()  # two threads must not build, and then compile, a program each
 
 
 class Replicates(NamedTuple):
@@ -37,6 +35,10 @@ class Replicates(NamedTuple):
     words: Array
     numbers: Array
     active: Array
+
+    @property
+    def wanted(self) -> Array:
+        return jnp.arange(len(self.numbers), dtype=jnp.int32) < self.active
 
     def keys(self, stream: int) -> Array:
         """A key for each replicate, which depends on its number and not on its tile."""
@@ -47,13 +49,14 @@ class Replicates(NamedTuple):
 
         In float32 the sum has 32 bits, and a tile up to 2^20 replicates, so the values must be under 2^11.
         """
-        wanted = jnp.arange(len(self.numbers), dtype=jnp.int32) < self.active
         values = jnp.moveaxis(values.astype(int), 0, -1)
-        return jnp.where(jnp.broadcast_to(wanted, values.shape), values, 0).sum(axis=-1)[None]
+        return jnp.where(jnp.broadcast_to(self.wanted, values.shape), values, 0).sum(axis=-1)[None]
 
 
 @dataclass(frozen=True)
 class Tile:
+    """Replicates `start` to `stop` of the setting whose keys follow from `words`."""
+
     words: NDArray[np.uint32]
     start: int
     stop: int
@@ -67,31 +70,6 @@ def lanes_for(cells: int, held: int = 0, dtype: DType = "float64") -> int:
     fitting = device.batch(2 * HELD_A_CELL * cells + held, itemsize=np.dtype(dtype).itemsize)
     wanted = _MOST_LANES if device.accelerator else max(2 * CACHED_ELEMENTS // cells, _LEAST_LANES)
     return max(min(fitting, wanted >> device.halvings), 1)
-
-
-def over_tiles(
-    work: Callable[[Tile], Result],
-    words: NDArray[np.uint32],
-    start: int,
-    stop: int,
-    cells: int,
-    *,
-    held: int = 0,
-    dtype: DType = "float64",
-) -> Iterator[tuple[Tile, Result]]:
-    """Each tile of a range of replicates, with `work(tile)` in NumPy. Out of memory, the tiles are halved."""
-
-    def run(start: int, _: Device) -> tuple[Tile, Result]:
-        lanes = lanes_for(cells, held, dtype)
-        tile = Tile(words, start, min(start + lanes * jax.local_device_count(), stop), lanes)
-        with computing_in(dtype):
-            return tile, jax.device_get(work(tile))
-
-    retries = MemoryRetries()
-    while start < stop:
-        tile, result = retries.run(partial(run, start))
-        yield tile, result
-        start = tile.stop
 
 
 @cache
@@ -108,27 +86,27 @@ def on_devices(function: Callable[..., Any]) -> Callable[..., Any]:
     and stay on the devices. Devices never talk to each other.
     """
 
-    @cache
-    def program(lanes: int, **static: Any) -> Callable[..., Any]:
+    @wraps(function)
+    def whole_tile(places: Array, each: Any, shared: Any, *, lanes: int, static: tuple[Any, ...]) -> Any:
         def share(place: Array, each: Any, shared: Any) -> Any:
             first, active, words = place[0, 0], place[0, 1].astype(jnp.int32), place[0, 2:]
             numbers = first + jnp.arange(lanes, dtype=jnp.uint32)
-            return function(Replicates(words, numbers, active), each, *shared, **static)
+            return function(Replicates(words, numbers, active), each, *shared, **dict(static))
 
-        share.__name__ = function.__name__
         if (everywhere := on_every_device()) is None:
-            return compiled(share)
+            return share(places, each, shared)
         split = PartitionSpec(_AXIS)
         layout = split, split, everywhere.spec
         # Users' functions need not say which of their values vary between devices.
-        return compiled(jax.shard_map(share, mesh=everywhere.mesh, in_specs=layout, out_specs=split, check_vma=False))
+        sharded = jax.shard_map(share, mesh=everywhere.mesh, in_specs=layout, out_specs=split, check_vma=False)
+        return sharded(places, each, shared)
+
+    program = compiled(whole_tile, static_argnames=("lanes", "static"))
 
     @wraps(function)
     def call(tile: Tile, each: Any, *shared: Any, **static: Any) -> Any:
-        with _BUILDING:
-            run = program(tile.lanes, **static)
         firsts = [min(tile.start + device * tile.lanes, tile.stop) for device in range(jax.local_device_count())]
         places = [[first, min(tile.stop - first, tile.lanes), *tile.words] for first in firsts]
-        return run(np.array(places, np.uint32), each, shared)
+        return program(np.array(places, np.uint32), each, shared, lanes=tile.lanes, static=tuple(static.items()))
 
     return call

@@ -7,7 +7,7 @@ from functools import lru_cache
 from pkgutil import resolve_name
 from typing import NamedTuple
 
-from kmono_jax.study.engine.fingerprints import Source, package_digest
+from kmono_jax.runtime.functions.fingerprints import Source, package_digest
 from kmono_jax.study.engine.specification import Setting, Specification, Tally
 
 BUILD = package_digest()

@@ -1,18 +1,38 @@
 """Comparing methods fairly: on the same data sets, and at the same true level."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 Values = NDArray[np.float64]
 
 
-class AdjustedPower(NamedTuple):
-    """Power at the cut-off whose true level is the wanted one. Its error includes that of finding the cut-off."""
-
+class _AdjustedFields(NamedTuple):
     power: Values
     standard_error: Values
+
+
+class AdjustedPower(_AdjustedFields):
+    """Power at the cut-off whose true level is the wanted one. It unpacks to its two arrays.
+
+    Attributes:
+        power: indexed [model, size, method, k], and then by level if there are several.
+        standard_error: that of `power`, which includes the error of finding the cut-off.
+    """
+
+    _columns: dict[str, NDArray[Any]] | None = None
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The tidy table. Its column `null` names the null that set each cut-off; the nulls have no rows."""
+        import pandas as pd
+
+        if self._columns is None:
+            raise ValueError("Only the result of a study's size_adjusted_power has a table.")
+        return pd.DataFrame(self._columns)
 
 
 class PairedDifference(NamedTuple):

@@ -1,6 +1,6 @@
 """What `power_study` returns."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
@@ -9,19 +9,22 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from kmono_jax.inference.validation import check_between, check_choice, check_integer
+from kmono_jax.study.decisions.scores import EDGES
 from kmono_jax.study.engine.results import StudyResult
 from kmono_jax.study.engine.specification import Tally
 from kmono_jax.study.power.comparisons import AdjustedPower, PairedDifference, adjusted_power, paired_difference
-from kmono_jax.study.testing.programs import EDGES
 
 if TYPE_CHECKING:
     import pandas as pd
+
+Nulls = str | Iterable[str] | Mapping[str, str | Iterable[str]]
 
 
 class PowerStudy(StudyResult):
     """Rates are indexed [model, size, method, k], and are shares of all the replicates, failed ones included.
 
-    They are at the level `alpha`. The table has every one of the `levels`.
+    They are at the level `alpha`. The table has every one of the `levels`. In a study of another shape than
+    k-monotonicity, the last axis has one entry.
     """
 
     @property
@@ -31,6 +34,16 @@ class PowerStudy(StudyResult):
     @property
     def ks(self) -> tuple[int, ...]:
         return tuple(self.specification.ks)
+
+    @property
+    def hypotheses(self) -> dict[str, tuple[Any, ...]]:
+        """The last axis, by the name of its column: {"k": ks}, or {"shape": (its name,)}."""
+        shape = self.specification.shape
+        return {"k": self.ks} if shape is None else {"shape": (shape["shape"],)}
+
+    @property
+    def title(self) -> str:
+        return f"Power study at alpha = {', '.join(f'{level:g}' for level in sorted(self.levels))}"
 
     @property
     def levels(self) -> tuple[float, ...]:
@@ -57,6 +70,8 @@ class PowerStudy(StudyResult):
     @property
     def sequential_rate(self) -> NDArray[np.float64]:
         """How often some order from 1 to k was rejected."""
+        if self.specification.shape is not None:
+            raise ValueError("Sequential rates are over the orders k, and this study is of another shape.")
         if not self.specification.sequential:
             raise ValueError("This study skipped the lower orders; run it with sequential=True for these rates.")
         return self.per_replicate(self._counted("sequential_rejections"))
@@ -74,7 +89,11 @@ class PowerStudy(StudyResult):
         return super().warnings + ([note] if failed else [])
 
     def at_level(self, alpha: float) -> "PowerStudy":
-        """The same study at one of its `levels`."""
+        """The same study at one of its `levels`.
+
+        Args:
+            alpha: that level.
+        """
         if alpha not in self.levels:
             raise ValueError(f"This study has the levels {list(self.levels)}; run it with levels=[{alpha!r}].")
         suffix = self.specification.suffix(float(alpha))
@@ -85,7 +104,11 @@ class PowerStudy(StudyResult):
         return replace(self, specification=self.specification.at_level(float(alpha)), tallies=tallies)
 
     def difference(self, first: str, second: str) -> PairedDifference:
-        """The first method's rejection rate less the second's, indexed [model, size, k]. It needs `paired=True`."""
+        """The first method's rejection rate less the second's, indexed [model, size, k]. It needs `paired=True`.
+
+        Args:
+            first, second: the names of two of the study's methods.
+        """
         self._require("paired")
         i, j = (self.methods.index(check_choice(name, "method", self.methods)) for name in (first, second))
         joint = self.specification.at_ks(self.sums("joint_rejections", (len(self.methods), *self._shape)))
@@ -100,7 +123,8 @@ class PowerStudy(StudyResult):
         tables = []
         for second, first in combinations(self.methods, 2):
             values = {name: x[:, :, None, None] for name, x in self.difference(first, second)._asdict().items()}
-            tables.append(pd.DataFrame(self.tidy({"method": [first], "against": [second], "k": self.ks}, **values)))
+            axes = {"method": [first], "against": [second], **self.hypotheses}
+            tables.append(pd.DataFrame(self.tidy(axes, **values)))
         return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 
     def rejection_curve(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -109,43 +133,82 @@ class PowerStudy(StudyResult):
         Under a null model this is the true level. It needs `pvalues=True`.
         """
         self._require("pvalues")
-        counts = self.sums("pvalues", (len(self.methods), len(self.ks), len(EDGES)))
+        counts = self.sums("pvalues", (len(self.methods), len(self.specification.reported), len(EDGES)))
         return EDGES.copy(), self.per_replicate(counts.cumsum(axis=-1))
 
     def pvalue_histogram(self, bins: int = 20) -> NDArray[np.float64]:
-        """The share of the replicates whose p-value is in each of `bins` equal bins, on a last axis."""
+        """The share of the replicates whose p-value is in each of `bins` equal bins, on a last axis.
+
+        Args:
+            bins: a number that divides 100.
+        """
         if 100 % (bins := check_integer(bins, "bins")):
             raise ValueError(f"bins must divide 100, as 10, 20 and 50 do; got {bins}.")
         levels, shares = self.rejection_curve()
         return np.diff(shares[..., np.searchsorted(levels, np.arange(1, bins + 1) / bins)], prepend=0)
 
-    def size_adjusted_power(self, null: str | Mapping[str, str], level: ArrayLike | None = None) -> AdjustedPower:
-        """The power of each method when its cut-off is moved so that it rejects the null model at the same rate.
+    def size_adjusted_power(self, null: Nulls, level: ArrayLike | None = None) -> AdjustedPower:
+        """The power of each method when its cut-off is moved until it rejects a null model at the wanted rate.
+
+        Of several nulls, each method at each size and order is held to the least favourable: the one that it rejects
+        most. The result unpacks to the power and its standard error, and its `to_frame()` is a table.
 
         Args:
-            null: one of the models, or {model: its null}. A model that has none gets NaN.
-            level: that rate; by default `alpha`. Several levels give a last axis.
+            null: the name of a model or of a family; a list of such names; or {model or family: its nulls}. A model
+                that has none gets NaN.
+            level: the wanted rate; by default `alpha`. Several levels give a last axis.
         """
-        nulls = dict(null) if isinstance(null, Mapping) else dict.fromkeys(self.models, null)
-        for name in (*nulls, *nulls.values()):
-            check_choice(name, "model", self.models)
+        nulls = self.nulls_by_model(null)
         given = np.asarray(self.specification.alpha if level is None else level)
         levels = np.array([check_between(x, "level", 0, 1) for x in given.ravel().tolist()])
-        shares, replicates = self.rejection_curve()[1], self.replicates
-        found = np.full((2, *shares.shape[:-1], len(levels)), np.nan)
-        for model, size, method, k in np.ndindex(shares.shape[:-1]):
-            if self.models[model] in nulls:
-                under = self.models.index(nulls[self.models[model]])
-                curves, runs = shares[[under, model], size, method, k], replicates[[under, model], size]
-                power, error = adjusted_power(curves[0], curves[1], levels, (runs[0], runs[1]))
-                found[:, model, size, method, k] = power, error * (under != model)
-        return AdjustedPower(*found.reshape(found.shape[:-1] + given.shape))
+        shares = self.rejection_curve()[1]
+        power, error = np.full((2, *shares.shape[:-1], len(levels)), np.nan)
+        chosen = np.full(power.shape, "", object)
+        for place in np.ndindex(shares.shape[:-1]):
+            if names := nulls.get(self.models[place[0]]):
+                found = np.array([self._adjusted(shares, place, self.models.index(name), levels) for name in names])
+                worst = found[:, 0].argmin(axis=0)
+                power[place], error[place] = found[worst, :, np.arange(len(levels))].T
+                chosen[place] = np.array(names)[worst]
+        axes = {"method": self.methods, **self.hypotheses, "level": tuple(levels)}
+        table = self.tidy(axes, null=chosen, power=power, standard_error=error)
+        rows = np.isin(table["model"], [model for model, names in nulls.items() if model not in names])
+        result = AdjustedPower(*(values.reshape(values.shape[:-1] + given.shape) for values in (power, error)))
+        result._columns = {name: column[rows] for name, column in table.items()}
+        return result
+
+    def nulls_by_model(self, null: Nulls) -> dict[str, list[str]]:
+        """The names of each model's nulls.
+
+        Args:
+            null: as for `size_adjusted_power`.
+        """
+        if not isinstance(null, Mapping):
+            return dict.fromkeys(self.models, self._members(null))
+        return {model: self._members(names) for key, names in null.items() for model in self._members(key)}
+
+    def _members(self, names: str | Iterable[str]) -> list[str]:
+        """The models that some names of models and of families stand for."""
+        groups = {model: [model] for model in self.models}
+        for model, membership in self.families.items():
+            if membership["family"] not in self.models:
+                groups.setdefault(membership["family"], []).append(model)
+        listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+        if not listed:
+            raise ValueError("null must name at least one model.")
+        return [model for name in listed for model in groups[check_choice(name, "model", groups)]]
+
+    def _adjusted(self, shares: Any, place: tuple[int, ...], null: int, levels: Any) -> AdjustedPower:
+        model, size, method, k = place
+        runs = self.replicates[null, size], self.replicates[model, size]
+        power, error = adjusted_power(shares[null, size, method, k], shares[place], levels, runs)
+        return AdjustedPower(power, 0 * error if null == model else error)
 
     def columns(self) -> dict[str, NDArray[Any]]:
         names = ["rejection_rate", "standard_error"]
         names += ["sequential_rate", "sequential_standard_error"] if self.specification.sequential else []
         names += ["failures"]
-        axes: dict[str, Any] = {"method": self.methods, "k": self.ks}
+        axes: dict[str, Any] = {"method": self.methods, **self.hypotheses}
         if len(self.levels) == 1:
             return self.tidy(axes, **{name: getattr(self, name) for name in names})
         studies = [self.at_level(level) for level in sorted(self.levels)]
@@ -158,7 +221,7 @@ class PowerStudy(StudyResult):
 
     @property
     def _shape(self) -> tuple[int, int]:
-        return len(self.methods), len(self.specification.orders)
+        return len(self.methods), len(self.specification.hypotheses.each)
 
     def _counted(self, name: str) -> NDArray[np.int64]:
         return self.specification.at_ks(self.sums(name, self._shape))

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kmono_jax.kernels.richness.classical import CLASSICAL, FOR_UNEVEN
+from kmono_jax.kernels.richness.classical import CLASSICAL
+from kmono_jax.study.decisions.methods import label_of
 from kmono_jax.study.engine.results import StudyResult, median_of
-from kmono_jax.study.richness.digits import DIGITS
-from kmono_jax.study.richness.sums import LATER, SELECTIONS, WITH_LIMITS
+from kmono_jax.study.richness.estimates import SELECTIONS, UNTOLD, WITH_LIMITS
+from kmono_jax.study.richness.scores import LATER
 
 Values = NDArray[np.float64]
 
@@ -58,9 +59,16 @@ class RichnessStudy(StudyResult):
 
     @property
     def rules(self) -> tuple[Rule, ...]:
-        """The k-monotone rules; Chao1 to ACE; "averaged" and "poisson_mixture"; ACE-1 and Chiu; and the user's."""
+        """The k-monotone rules; Chao1 to ACE; "averaged" and "poisson_mixture"; ACE-1 and Chiu; and the user's.
+
+        With a `fraction`, "with_replacement" and "chao_lin" stand before the user's.
+        """
         stored_without = self.replicates.any() and not self.sums(LATER + "replicates", ()).any()
         return self._first_rules + (() if stored_without else self._later_rules)
+
+    @property
+    def title(self) -> str:
+        return f"Richness study, degree by {label_of(self.specification.method)}"
 
     @property
     def scored(self) -> NDArray[np.int64]:
@@ -69,7 +77,12 @@ class RichnessStudy(StudyResult):
         return np.where(later, self.sums(LATER + "replicates", ())[..., None], self.replicates[..., None])
 
     def index(self, estimator: str, degree: str | int | None = None) -> int:
-        """The place of a rule, as in `index("empirical", "paper")`, `index("empirical", 3)`, `index("averaged")`."""
+        """The place of a rule, as in `index("empirical", "paper")`, `index("empirical", 3)`, `index("averaged")`.
+
+        Args:
+            estimator: its name.
+            degree: "parsimonious", "paper" or an order k, for a k-monotone estimator.
+        """
         if (estimator, degree) not in self.rules:
             listed = ", ".join(str(tuple(rule)) for rule in self.rules)
             raise ValueError(f"This study has no rule {(estimator, degree)}; it has {listed}.")
@@ -141,10 +154,14 @@ class RichnessStudy(StudyResult):
         note = f"{failed:,} estimates are missing because a test, a fit or a function failed; see `failures`."
         lacking = int((self.replicates - self.scored[..., -1]).sum())
         resumed = f"The rules from 'averaged' on lack the {lacking:,} replicates that were stored without them."
-        return super().warnings + [note] * bool(failed) + [resumed] * bool(lacking)
+        return super().warnings + ([note] if failed else []) + ([resumed] if lacking else [])
 
     def per_replicate(self, sums: NDArray[Any]) -> Values:
-        """Divide by the replicates behind each rule; NaN where there are none."""
+        """Divide by the replicates behind each rule; NaN where there are none.
+
+        Args:
+            sums: indexed [model, size, rule, ...].
+        """
         scored = self.scored if sums.ndim > 2 else self.replicates
         return sums / np.where(scored > 0, scored, np.nan).reshape(scored.shape + (1,) * (sums.ndim - scored.ndim))
 
@@ -160,7 +177,7 @@ class RichnessStudy(StudyResult):
     def __repr__(self) -> str:
         shown = [name for name in self.columns() if not name.endswith("standard_error") and name != "failures"]
         table = self.to_frame()[shown].to_string(index=False, max_rows=48, float_format="{:.3f}".format, na_rep="-")
-        return "\n".join([f"Richness study, degree by {self.specification.method}", table, *self.warnings])
+        return "\n".join([self.title, table, *self.warnings])
 
     @property
     def _true(self) -> Values:
@@ -178,7 +195,7 @@ class RichnessStudy(StudyResult):
 
     @property
     def _later_rules(self) -> tuple[Rule, ...]:
-        return tuple(Rule(name, None) for name in (*WITH_LIMITS, *FOR_UNEVEN, *self.specification.users_estimators))
+        return tuple(Rule(name, None) for name in self.specification.later_rules)
 
     def _count(self, name: str, *further: int) -> NDArray[np.int64]:
         first = self.sums(name, (len(self._first_rules), *further))
@@ -186,11 +203,12 @@ class RichnessStudy(StudyResult):
         return np.concatenate([first, later], axis=2)[:, :, : len(self.rules)]
 
     def _average(self, name: str) -> Values:
-        digits = DIGITS[self.specification.dtype]
-        return digits.join(name, self._count(name, digits.count(name))) / self._defined
+        _, score = self.specification.scores[name]
+        return score.join(self._count(name, score.length)) / self._defined
 
     def _error_of_average(self, name: str, squares: str) -> Values:
         return np.sqrt(np.maximum(self._average(squares) - self._average(name) ** 2, 0) / self._defined)
 
     def _with_limits(self, values: Values) -> Values:
-        return np.where([bool(degree) or name in WITH_LIMITS for name, degree in self.rules], values, np.nan)
+        limited = (*WITH_LIMITS, UNTOLD) if self.specification.fraction else WITH_LIMITS
+        return np.where([bool(degree) or name in limited for name, degree in self.rules], values, np.nan)

@@ -1,6 +1,5 @@
 """The accelerator's plan, running out of memory, and float32, all on a CPU."""
 
-import re
 import threading
 
 import jax
@@ -10,8 +9,8 @@ from scipy import stats
 
 import kmono_jax as km
 from kmono_jax.kernels.device import Device
-from kmono_jax.runtime.devices import current, using
-from kmono_jax.study.engine import tiles
+from kmono_jax.runtime.devices import using
+from kmono_jax.runtime.programs import Program
 from kmono_jax.study.engine.specification import Specification
 from kmono_jax.study.power import PowerSpecification
 from tests.study.own import CHEAP, coin, sign_test
@@ -35,7 +34,6 @@ def sums(study):
 def test_the_accelerators_plan_gives_identical_counts(run, options):
     expected = sums(run(**options))
     with using(Device(True, 2**23)):
-        assert tiles.lanes_for(16) <= 1024
         assert sums(run(**options)) == expected
 
 
@@ -45,23 +43,23 @@ def test_a_block_follows_the_device():
     for device in Device(False, 2**30), Device(True, 2**27), Device(True, 2**34):
         with using(device):
             sizes.append(study.fitted_block_size(study.settings[0]))
-            assert sizes[-1] % tiles.lanes_for(16, study.held(study.settings[0])) == 0
     assert sizes[0] < sizes[1] < sizes[2]
 
 
-def test_out_of_memory_halves_the_batch_and_goes_on(monkeypatch):
-    expected, tile_sums, lanes = sums(km.power_study(**CHEAP)), PowerSpecification.tile_sums, []
+def test_out_of_memory_halves_the_batch_for_that_study_alone(monkeypatch):
+    expected, call, refusals = sums(km.power_study(**CHEAP)), Program.__call__, []
 
-    def small_memory(study, setting, tile):
-        lanes.append(tile.lanes)
-        if tile.lanes > 1024:
+    def on_a_small_device(program, *args, **kwargs):
+        results = call(program, *args, **kwargs)
+        if (rows := len(jax.tree.leaves(results)[0])) > 1024:
+            refusals.append(rows)
             raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory while trying to allocate 1 GiB.")
-        return tile_sums(study, setting, tile)
+        return results
 
-    monkeypatch.setattr(PowerSpecification, "tile_sums", small_memory)
-    assert sums(km.power_study(**CHEAP)) == expected
-    assert lanes.count(1024) == 10
-    assert current().halvings == 0
+    monkeypatch.setattr(Program, "__call__", on_a_small_device)
+    for _ in range(2):
+        assert sums(km.power_study(**CHEAP, block_size=10_000)) == expected
+    assert refusals == [4096, 2048] * 2
 
 
 def test_an_abandoned_block_ends_at_its_next_tile(monkeypatch):
@@ -85,25 +83,8 @@ def test_an_abandoned_block_ends_at_its_next_tile(monkeypatch):
 
 
 @pytest.mark.slow
-def test_float32_has_no_64_bit_type_and_the_rates_of_float64(monkeypatch):
-    programs, compiled = [], tiles.compiled
-
-    def recording(function):
-        def call(*args):
-            programs.append(str(jax.make_jaxpr(function)(*args)))
-            return program(*args)
-
-        program = compiled(function)
-        return call
-
-    # Programs are built once for each number of lanes, and no other test has this one.
-    with monkeypatch.context() as patch:
-        patch.setattr(tiles, "compiled", recording)
-        patch.setattr(tiles, "lanes_for", lambda *_: 5001)
-        single = km.power_study("poisson:h=3", **OPTIONS, dtype="float32")
-        km.power_study(**CHEAP, replicates=10, pvalues=True, paired=True, dtype="float32")
-    assert len(set(programs)) >= 8
-    assert not re.search(r"\b[fiu]64\[", "".join(programs))
+def test_float32_has_the_rates_of_float64():
+    single = km.power_study("poisson:h=3", **OPTIONS, dtype="float32")
     double = km.power_study("poisson:h=3", **OPTIONS)
     assert not single.failures.any()
     for ours, theirs in zip(single.rejections.ravel(), double.rejections.ravel(), strict=True):

@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 import kmono_jax as km
-from kmono_jax.study.engine.fingerprints import Source
+from kmono_jax.runtime.functions.fingerprints import Source
 from kmono_jax.study.power import PowerSpecification
 from tests.study.own import CHEAP
 

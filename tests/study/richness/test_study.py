@@ -1,5 +1,4 @@
 import shutil
-from fractions import Fraction
 from pathlib import Path
 
 import jax
@@ -8,10 +7,15 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from kmono_jax import Abundances, KMonoWarning, estimate_richness, nabla, richness_study
-from kmono_jax.study.abundance_models import abundance, complete_abundances, negative_binomial, poisson_lognormal
+from kmono_jax import Abundances, KMonoWarning, clustered, estimate_richness, nabla, richness_study
+from kmono_jax.study.abundance_models import (
+    abundance,
+    complete_abundances,
+    negative_binomial,
+    poisson_lognormal,
+    thinned,
+)
 from kmono_jax.study.files import load_study, run_study
-from kmono_jax.study.richness.digits import DIGITS, POWERS
 
 RUNS = 2000
 OPTIONS = {"k_max": 4, "replicates": RUNS}
@@ -131,13 +135,24 @@ def test_float32_agrees_with_float64_and_its_sums_do_not_depend_on_the_blocks(fi
     assert np.all(gap <= 4 * np.sqrt(2) * fitted.relative_rmse_standard_error[2])
 
 
-@pytest.mark.parametrize("name", ["errors", "fourth_powers"])
-def test_digits_hold_a_power_exactly_and_fit_their_sums(name, dtype):
-    digits, errors = DIGITS[dtype], [0.0, -0.75, 3 * 2.0**-24, 21 / 64, -5 * 2.0**21]
-    rows = np.asarray(jax.jit(digits.split, static_argnums=0)(name, np.array(errors, dtype)))
-    assert abs(rows).max() < 2**digits.digit
-    for error, row in zip(errors, rows.astype(np.int64), strict=True):
-        assert Fraction(digits.join(name, row)) == Fraction(error) ** POWERS[name]
+@pytest.mark.slow
+def test_without_replacement_the_limits_hold_and_close_on_what_was_seen():
+    population = {"uneven": negative_binomial(6, 0.5)[:17] / negative_binomial(6, 0.5)[:17].sum()}
+    half, whole = (richness_study(population, sizes=1000, **OPTIONS, fraction=share) for share in (0.5, 1))
+    averaged, untold = half.index("averaged"), half.index("with_replacement")
+    assert half.relative_rmse[0, 0, averaged] < 0.04 < 0.1 < half.relative_rmse[0, 0, untold]
+    assert half.coverage[0, 0, averaged] > 0.95 - 4 * np.sqrt(0.95 * 0.05 / RUNS)
+    assert (whole.mean[0, 0, averaged], whole.relative_width[0, 0, averaged]) == (1000, 0)
+
+    counts = half.replicate("uneven", 1000, 3)
+    f1, f2, individuals = counts.counts[1], counts.counts[2], counts.counts @ np.arange(17)
+    chao_lin = counts.counts[1:].sum() + f1**2 / (2 * f2 * individuals / (individuals - 1) + f1)
+    assert counts.estimate[half.index("chao_lin")] == pytest.approx(chao_lin)
+
+
+def test_thinning_is_binomial():
+    expected = 0.25 * stats.binom.pmf(range(6), 2, 0.3) + 0.75 * stats.binom.pmf(range(6), 5, 0.3)
+    np.testing.assert_allclose(thinned([0.2, 0, 0.2, 0, 0, 0.6], 0.3), expected)
 
 
 def test_undefined_replicates_are_counted(study):
@@ -185,6 +200,10 @@ def test_bad_input_is_named(study):
         richness_study("abundance:h=2", estimators={"mine": jnp.cumsum})
     with pytest.raises(ValueError, match="float32 counts exactly up to"):
         richness_study("abundance:h=2", sizes=10**8, dtype="float32")
+    with pytest.raises(ValueError, match=r"fraction must"):
+        richness_study("abundance:h=2", fraction=1.5)
+    with pytest.raises(ValueError, match="draws clusters"):
+        richness_study(clustered([0.5, 0.5]))
     with pytest.raises(ValueError, match="no rule"):
         study.index("empirical", 5)
     with pytest.raises(ValueError, match="far from 2-monotone"):

@@ -83,6 +83,10 @@ def model(name: str, /, **parameters: Any) -> Pmf:
     The first parameter's name may be left out, and a mixture lists knot=weight: "mixture:h=2,1=0.7,15=0.3".
     "pmf:0.5,0.3,0.2" is that pmf itself.
 
+    Args:
+        name: such as "poisson:h=3", or "poisson" alone.
+        parameters: those that the name leaves out.
+
     >>> model("spline:h=2,knot=3")
     array([0.4, 0.3, 0.2, 0.1])
     >>> bool((model("poisson:3") == model("poisson", h=3)).all())
@@ -92,11 +96,13 @@ def model(name: str, /, **parameters: Any) -> Pmf:
     if family not in MODELS and family != "pmf":
         raise ValueError(f"There is no model {family!r}; choose from {', '.join(MODELS)}, or give pmf:0.5,0.3,0.2.")
     values, named = _parameters(text, name)
-    if family == "pmf" and not named:
+    if family == "pmf" and (named or parameters):
+        raise ValueError(f"Model {name!r} takes probabilities alone, as in pmf:0.5,0.3,0.2.")
+    if family == "pmf":
         return check_pmf(values)
     if knots := {int(key): named.pop(key) for key in list(named) if key.isdecimal()}:
         named["weights"] = knots
-    build = MODELS.get(family, _convex_alt_2)
+    build = MODELS[family]
     fixed = getattr(build, "keywords", {})
     signature = inspect.Signature([p for p in inspect.signature(build).parameters.values() if p.name not in fixed])
     try:
