@@ -23,6 +23,8 @@ from .inference.monotonicity import shape_test as shape_test
 from .inference.resampling import resample as resample
 from .inference.resampling import sample_counts as sample_counts
 from .inference.richness import estimate_richness as estimate_richness
+from .inference.richness.comparison.compare import compare_richness as compare_richness
+from .inference.richness.comparison.results import RichnessComparison as RichnessComparison
 from .inference.richness.curve import rarefy as rarefy
 from .inference.richness.curve_results import Curve as Curve
 from .inference.richness.curve_results import Curves as Curves
