@@ -51,21 +51,28 @@ from .planning.poisson import poisson_test as poisson_test
 from .planning.sample_size import SampleSize as SampleSize
 from .planning.sample_size import required_sample_size as required_sample_size
 from .runtime.cache import enable_cache as enable_cache
+from .study.decisions.specification import Replicate as Replicate
 from .study.degree import DegreeStudy as DegreeStudy
 from .study.degree import degree_study as degree_study
 from .study.engine.executors import StudyStopped as StudyStopped
 from .study.engine.runner import StudyInterrupted as StudyInterrupted
+from .study.estimators.results import EstimatorStudy as EstimatorStudy
+from .study.estimators.study import estimator_study as estimator_study
 from .study.files import load_study as load_study
 from .study.files import run_study as run_study
 from .study.models import model as model
+from .study.models.families import Family as Family
+from .study.models.families import family as family
+from .study.models.samplers import clustered as clustered
+from .study.models.samplers import contaminated as contaminated
+from .study.models.samplers import overdispersed as overdispersed
 from .study.power import power_study as power_study
 from .study.power.comparisons import AdjustedPower as AdjustedPower
 from .study.power.comparisons import PairedDifference as PairedDifference
 from .study.power.results import PowerStudy as PowerStudy
 from .study.richness import richness_study as richness_study
 from .study.richness.results import RichnessStudy as RichnessStudy
-from .study.samplers import contaminated as contaminated
-from .study.samplers import overdispersed as overdispersed
-from .study.testing import Replicate as Replicate
+from .study.worst_level import WorstLevel as WorstLevel
+from .study.worst_level import worst_level as worst_level
 
 __version__: str

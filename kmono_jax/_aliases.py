@@ -95,10 +95,11 @@ MOVED = {
     "study.planning_poisson": "planning.poisson",
     "study.results": "study.engine.results",
     "study.richness_results": "study.richness.results",
-    "study.richness_sums": "study.richness.sums",
+    "study.richness_sums": "study.richness.estimates",
     "study.runner": "study.engine.runner",
     "study.specification": "study.engine.specification",
     "study.storage": "study.engine.storage",
+    "study.testing": "study.decisions.specification",
     "study.tiles": "study.engine.tiles",
 }
 

@@ -13,6 +13,7 @@ from kmono_jax.cli.commands.plan import plan
 from kmono_jax.cli.commands.power import power
 from kmono_jax.cli.commands.reproduce import reproduce
 from kmono_jax.cli.commands.richness import richness
+from kmono_jax.cli.commands.worst_level import worst_level
 from kmono_jax.cli.guard import guarded
 
 app = typer.Typer(
@@ -42,5 +43,5 @@ def kmono(
     """
 
 
-for command in (richness, curve, test, fit, power, plan, reproduce, doctor):
+for command in (richness, curve, test, fit, power, worst_level, plan, reproduce, doctor):
     app.command()(guarded(command))
