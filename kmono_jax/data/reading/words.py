@@ -183,8 +183,9 @@ def has_total(name: str) -> bool:
     return bool(_TOTAL.search(name))
 
 
-def is_number_or_date(name: str) -> bool:
-    return bool(re.fullmatch(r"X?[\d.]+", name) or DATE_OR_TIME.fullmatch(name))
+def are_numbered(names: Sequence[str]) -> bool:
+    """Whether many names share a few stems and differ in their numbers, as Oak1, Oak2 and Yew1 do."""
+    return 2 * len({re.sub(r"\d+", "", name) for name in names}) <= len(names)
 
 
 def are_classes(names: Sequence[str]) -> bool:

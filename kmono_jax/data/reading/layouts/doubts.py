@@ -28,8 +28,8 @@ def check_labels(table: Table, roles: Roles) -> None:
     if _are_lists_side_by_side(table):
         choice = ("each column as the list of one sample", {"layout": "labels", "samples_in": "columns"})
         raise ask(table, "has the same names in several columns. Is each column a sample?", choice, records=True)
-    if roles.classes and (amounts := [j for j in table.meaning("amount") if j in table.numeric]):
-        check_not_amounts(table, amounts[:1], ("one row for each individual", as_it_stands(table, roles)))
+    if roles.classes and _amounts(table):
+        check_not_amounts(table, _amounts(table), ("one row for each individual", as_it_stands(table, roles)))
     if _lists_presences(table, roles):
         doubt = f"has each name once for each {table.heading(roles.by[0])}, and no counts. Are these presences?"
         raise ask(table, doubt, PRESENCES, ("one row for each individual", as_it_stands(table, roles)))
@@ -53,6 +53,11 @@ def _are_lists_side_by_side(table: Table) -> bool:
         return False
     first, *others = (set(table.some_levels(j)) for j in columns[:10])
     return len(first) > 3 and all(4 * len(first & other) > min(len(first), len(other)) for other in others)
+
+
+def _amounts(table: Table) -> list[int]:
+    """The first column that is headed as cover or biomass."""
+    return [j for j in table.meaning("amount") if j in table.numeric][:1]
 
 
 def _lists_presences(table: Table, roles: Roles) -> bool:
@@ -107,7 +112,10 @@ def check_counts(table: Table, roles: Roles, others: list[int], names: list[int]
     (column,) = roles.counts
     title = table.title(column)
     if roles.classes and table.reading.column is None:
-        check_not_amounts(table, [column], (f"{table.heading(column)} as counts", as_it_stands(table, roles)))
+        amounts = [] if _is_called_counts(table, column) else _amounts(table)
+        check_not_amounts(
+            table, amounts or [column], (f"{table.heading(column)} as counts", as_it_stands(table, roles))
+        )
     if _is_one_species(table, roles):
         doubt = f"has one species, {table.heading(column)}. Is that all, or is the shape of its counts to be tested?"
         one_class = ("one species, with the rows as samples added up", {"samples_in": "rows", "pool": True})

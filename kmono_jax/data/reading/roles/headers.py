@@ -169,6 +169,9 @@ class _Top:
         alone = (columns == columns[i]).sum(axis=0) == 1
         if known or self.width == 1:
             return bool(known and alone[-1])
+        in_both = np.intersect1d(columns[:, 0], columns[:, 1])
+        if alone.all() and len(in_both) > 3 and not np.isin(columns[i], columns[i + 1 :]).any():
+            return True  # lists of the same names, side by side
         rare = (int((np.unique(column, return_counts=True)[1] == 1).sum()) for column in columns.T)
         return bool(alone.all() and (self._known(i) > 1 or (len(columns) > 10 and 1 in rare)))
 

@@ -1,4 +1,4 @@
-"""Cells that stand for a number without being one: a mark of presence, or the NA that pads a short column."""
+"""Cells that stand for a number without being one: a mark of presence, or an NA that means "none"."""
 
 import re
 from dataclasses import replace
@@ -13,7 +13,9 @@ _YES = re.compile(
 )
 _NO = re.compile(r"(?i)[-.\u2013\u2014nfa]|fals[eo]|no[n]?|ne(in|e|j)|não|absent.?|ausente|falsch|faux")
 _COVER_SCALE = r"[-.r+x]?|2[abm]|\d+([.,]\d+)?"
+_GAP = re.compile(r"(?i)n/?a|nan|[-.\u2013\u2014]")
 _FEWEST_COLUMNS = 3
+_FEWEST_GAPS = 3
 
 
 def with_marks_as_numbers(grid: Grid) -> Grid:
@@ -85,4 +87,20 @@ def without_padding(table: Table) -> Table:
         return table
     codes = table.grid.codes.copy()
     codes[:, lists] = np.where(padding, BLANK, cells)
+    return replace(table, grid=replace(table.grid, codes=codes))
+
+
+def with_gaps_as_zeros(table: Table, counts: list[int]) -> Table:
+    """In a table that never has a 0, NA or a dash marks a class that was not seen, as when R joins two lists."""
+    codes = table.grid.codes
+    gaps = [code for code in np.flatnonzero(table.grid.kinds == Kind.MISSING) if _GAP.fullmatch(table.grid.texts[code])]
+    if len(counts) < 2 or not gaps:
+        return table
+    cells = codes[:, counts]
+    is_gap = np.isin(cells, gaps)
+    is_gap[:, is_gap.all(axis=0)] = False  # a sample that was not taken
+    if is_gap.sum() < _FEWEST_GAPS or (table.grid.values == 0)[cells].any():
+        return table
+    codes = codes.copy()
+    codes[:, counts] = np.where(is_gap, BLANK, cells)
     return replace(table, grid=replace(table.grid, codes=codes))

@@ -25,7 +25,9 @@ def record_choices(table: Table) -> Iterator[Choice]:
         (f"{table.heading(j)} as the count of each row, with no rows added up", _counting(table, j))
         for j in counts or ([] if classes else numbers[:3])
     ]
-    rows_first = not evident and not any(_has_rare_values(table, j) for j in classes[:1])
+    rows_first = not evident and not any(
+        _has_rare_values(table, j) or (counts and _is_long_table(table, j, names)) for j in classes[:1]
+    )
     if rows_first:
         yield from each_row
     for j in classes[:2]:
@@ -42,6 +44,7 @@ def _with_classes(table: Table, j: int, counts: list[int], names: list[int]) -> 
     ways = [(f"counted in {table.heading(c)}", _counting(table, c)) for c in counts if c != j]
     if table.reading.column is None and (table.reading.class_column or not table.is_unique(j)):
         sure = [c for c in counts if table.means(c, "count", "counted") or _counts_this_class(table, c, j)]
+        sure = sure or (counts[:1] if _is_long_table(table, j, names) else [])
         ways.insert(min(len(sure), 2), ("one row for each individual", {"layout": "labels"} if table.numeric else {}))
     samples = [] if table.stated("by") else _possible_samples(table, j, names)
     for place, (way, options) in enumerate(ways):
@@ -52,8 +55,14 @@ def _with_classes(table: Table, j: int, counts: list[int], names: list[int]) -> 
             (f"{meaning}, for each {table.heading(g)}", options | {"by": table.key(g)})
             for g in samples[: 2 if place == 0 else 1]
         ]
-        is_long_table = "count_column" in options and samples and table.is_unique(samples[0], j)
-        yield from split[:1] + pooled + split[1:] if is_long_table else pooled + split
+        split_first = "count_column" in options and _is_long_table(table, j, names)
+        yield from split[:1] + pooled + split[1:] if split_first else pooled + split
+
+
+def _is_long_table(table: Table, classes: int, names: list[int]) -> bool:
+    """Whether many classes each have one row in each sample, so that the rows cannot be individuals."""
+    samples = table.stated("by") or _possible_samples(table, classes, names)[:1]
+    return bool(samples) and 8 < table.distinct(classes) < len(table) and table.is_unique(*samples, classes)
 
 
 def _is_absurd_to_count(table: Table, j: int) -> bool:
@@ -88,6 +97,7 @@ def _possible_classes(table: Table, names: list[int], numbers: list[int]) -> lis
         is_half_empty = 2 * table.count_of(j, "") > len(table)
         return is_half_empty, not _has_rare_values(table, j), is_place, not table.mostly_repeats(j), not is_wordy
 
+    found = [j for j in found if not evidence.is_covariate(table, j) or _has_rare_values(table, j)] or found
     return sorted(found, key=lambda j: (doubts(j), -table.distinct(j)))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from kmono_jax.data.reading import words
 from kmono_jax.data.reading.cells.grid import ABSENT
 from kmono_jax.data.reading.roles import evidence
+from kmono_jax.data.reading.roles.marks import with_gaps_as_zeros
 from kmono_jax.data.reading.roles.questions import ask
 from kmono_jax.data.reading.roles.rows import only_classes
 from kmono_jax.data.reading.roles.table import ALL, Roles, Table
@@ -32,6 +33,7 @@ def screened(table: Table, counts: list[int], names: list[int]) -> tuple[Table, 
     reading = table.reading
     if not counts:
         raise ValueError("has no column of counts, which a table of classes by samples needs.")
+    table = with_gaps_as_zeros(table, counts)
     if not reading.count_column:
         counts, names = _without_numbering_and_total(table, counts, names)
     stated = "columns" if table.stated("class_column") else "rows" if table.stated("by") else None

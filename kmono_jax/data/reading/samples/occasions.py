@@ -25,6 +25,7 @@ from kmono_jax.data.reading.screening.totals import summing_column
 from kmono_jax.data.samples import Samples
 
 _FEWEST_CELLS = 20
+_MOST_LISTS = 12
 
 
 def read(table: Table, stated: Roles, numbers: list[int], names: list[int]) -> Samples | None:
@@ -103,8 +104,11 @@ def _are_histories(table: Table, ones: list[int], rest: list[int], counts: list[
     alike = (coded == ones and rare) or (counts and marks.all() and table.is_unique(*ones))
     if alike and not rest and (counts or (lean == 0 and len(table) >= len(ones))):
         return True
-    odd = rest + ([j for j in ones if j not in coded] if 2 * len(coded) > len(ones) else _never_alone(table, ones))
-    is_wide = len(ones) > 12
+    is_wide = len(ones) > _MOST_LISTS
+    if lean < 0:
+        odd = sorted({*rest, *site_variables(table, ones)})
+    else:
+        odd = rest + ([j for j in ones if j not in coded] if 2 * len(coded) > len(ones) else _never_alone(table, ones))
     layouts = ["incidence", "histories"] if lean or is_wide else ["histories", "incidence"]
     choices: list[str | Choice] = [without(table, odd, layouts[0])] if odd else []
     choices += ["histories"] if rest or counts else layouts
@@ -116,7 +120,7 @@ def _are_histories(table: Table, ones: list[int], rest: list[int], counts: list[
 
 def _never_alone(table: Table, ones: list[int]) -> list[int]:
     """Each of a few lists has someone who is on no other. A column that has none, such as `male`, is no list."""
-    if len(ones) > 12:
+    if len(ones) > _MOST_LISTS:
         return []
     marked = table.block(ones) != 0
     alone = marked[marked.sum(axis=1) == 1].any(axis=0)
@@ -203,9 +207,9 @@ def _start_with_units(table: Table, columns: list[int], names: list[int]) -> boo
     """Whether numbers that are said to be incidences are vectors as iNEXT takes them, and no table of counts."""
     if evidence.binary(table, columns[:2]) == columns[:2]:
         return False
-    if len(columns) == 1 or len(table) == 1:
-        return True
     values, label = table.block(columns), label_column(table, names)
+    if len(table) == 1 or (len(columns) == 1 and label is None):
+        return True
     if table.reading.samples_in == "rows":
         values, first = values.T, table.name(columns[0])
     elif table.reading.class_column or leaning(table, columns, names) < 0:

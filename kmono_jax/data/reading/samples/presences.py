@@ -47,6 +47,11 @@ def from_table(table: Table, counts: list[int], names: list[int]) -> Samples:
 
 
 def _units_in_columns(table: Table, counts: list[int], names: list[int]) -> Samples:
+    if len(counts) == 1:
+        raise ValueError(
+            "has one column of counts, so it shows no sampling units. Give one column for each unit, "
+            "or put the number of units in a first row called nT."
+        )
     table, keys = class_tables.rows_of_classes(table, counts, names)
     classes = table.numbers(*keys) if keys else np.arange(len(table))
     present = as_presences(table)
@@ -70,8 +75,8 @@ def _check_groups_of_units(table: Table, names: list[int]) -> None:
 
 def from_records(table: Table, stated: Roles, numbers: list[int], names: list[int]) -> Samples | None:
     """Rows of unit, class and perhaps an amount. None if the table is of another kind."""
-    amounts = stated.counts or table.stated("column") or evidence.tallies(table, numbers) or numbers
-    amounts = amounts or [j for j in table.meaning("amount") if j in table.numeric]
+    amounts = stated.counts or table.stated("column") or evidence.tallies(table, numbers)
+    amounts = amounts or [j for j in table.meaning("amount") if j in table.numeric] or numbers
     units = stated.distinct or [j for j in names if table.means(j, "sample", "design")]
     others = [j for j in names if j not in units]
     keys = stated.classes or evidence.class_columns(table, others, [], units)

@@ -13,9 +13,10 @@ _CELLS_LOOKED_AT = 2**18
 def check_not_amounts(table: Table, counts: list[int], as_counts: Choice) -> None:
     """Raises a question, which offers presences, if these columns seem to hold amounts."""
     if seen := sign_of_amounts(table, counts):
-        raise ask(
-            table, f"has {seen}. Cover is not a count of individuals. Should presences be used?", PRESENCES, as_counts
-        )
+        if len(table.columns) <= 2:
+            raise ask(table, f"has {seen}. Cover is not a count of individuals. Are these counts after all?", as_counts)
+        doubt = f"has {seen}. Cover is not a count of individuals. Should presences be used?"
+        raise ask(table, doubt, PRESENCES, as_counts)
 
 
 def sign_of_amounts(table: Table, counts: list[int]) -> str:
@@ -47,9 +48,13 @@ def _in_steps_of_five(table: Table, counts: list[int]) -> str:
 
 
 def _fractions(table: Table, counts: list[int]) -> str:
-    """In a table with many zeros, as one of species has."""
+    """In a table with many zeros, as one of species has, or in the column of abundances of a long table."""
     values = table.block(counts)
     broken = values % 1 > 0
-    if len(counts) < 3 or values.size < 20 or np.mean(values == 0) < 0.2 or broken.any(axis=0).mean() < 0.3:
+    if len(counts) == 1:
+        is_typical = len(table.columns) > 2 and table.means(counts[0], "count", "counted") and broken.mean() > 0.1
+    else:
+        is_typical = len(counts) > 2 and np.mean(values == 0) >= 0.2 and broken.any(axis=0).mean() >= 0.3
+    if not is_typical or values.size < 20 or values.min() < 0:
         return ""
     return f"fractions, such as {values[broken][0]:g}, as relative abundances do"

@@ -67,9 +67,9 @@ def _is_category(table: Table, roles: Roles, j: int) -> bool:
 
 
 def _is_part_of_name(table: Table, roles: Roles, j: int) -> bool:
-    """Single words just before a column of single words, as a genus stands before its epithet."""
+    """Single words beside a column of single words, as a genus stands beside its epithet."""
     key = roles.classes[0]
-    if j != key - 1 or j not in table.textual or table.means(j, "metadata", "sample", "design", "attribute"):
+    if abs(j - key) != 1 or j not in table.textual or table.means(j, "metadata", "sample", "design", "attribute"):
         return False
     if table.distinct(j) < max(table.distinct(key) // 2, _FEW_KINDS) or evidence.holds_times(table, j):
         return False
@@ -111,7 +111,8 @@ def _choices(table: Table, roles: Roles, splitting: list[int]) -> list[Choice]:
     )
     apart = [_by(table, stated, sorted([*roles.by, other])) for other in splitting[:3]]
     if len(splitting) > 1:
-        apart.append(_by(table, stated, sorted(roles.by + splitting)))
+        is_design = len(splitting) == 2 and table.is_unique(*roles.by, *roles.classes, *splitting)
+        apart.insert(0 if is_design else len(apart), _by(table, stated, sorted(roles.by + splitting)))
     where = dict(table.reading.where or {})
     kinds: list[Choice] = [
         (f"only the rows of {shown(kind)}", {"where": where | {table.key(j): kind}})
@@ -122,9 +123,11 @@ def _choices(table: Table, roles: Roles, splitting: list[int]) -> list[Choice]:
         return [as_name, added, *apart]
     if _tells_kinds_of_record(table, j):
         return [*kinds, *apart, added]
-    if j > roles.classes[0] or (roles.by and j > max(roles.by) and table.distinct(j) > table.distinct(*roles.by)):
-        return [added, *apart, *kinds[:2]]  # it describes the individuals, or a part of the sample
-    return [*apart, added]
+    describes_individuals = j > roles.classes[0] and not evidence.comes_in_blocks(table, j, within=roles.by)
+    is_part_of_sample = bool(roles.by) and j > max(roles.by) and table.distinct(j) > table.distinct(*roles.by)
+    if describes_individuals or is_part_of_sample:
+        return [added, *apart, *kinds[:2]]
+    return [*apart, added, *(kinds if j > roles.classes[0] else [])]
 
 
 def _by(table: Table, stated: dict[str, Any], columns: list[int]) -> Choice:

@@ -17,12 +17,12 @@ _MOST_NAMES_SEARCHED = 100_000
 
 
 def with_whole_names(table: Table) -> Table:
-    """A column of epithets gets the genus from the column before it, since `alba` alone names many species."""
+    """A column of epithets gets the genus from the column beside it, since `alba` alone names many species."""
     for epithet in table.textual[:30]:
-        genus = epithet - 1
-        if genus in table.textual and _are_genus_and_epithet(table, genus, epithet):
-            table.reading.details.append(f"names joined from {table.listed([genus, epithet])}")
-            return replace(table.joined(genus, epithet), genus=genus)
+        for genus in (epithet - 1, epithet + 1):
+            if genus in table.textual and _are_genus_and_epithet(table, genus, epithet):
+                table.reading.details.append(f"names joined from {table.listed([genus, epithet])}")
+                return replace(table.joined(genus, epithet), genus=genus)
     return table
 
 
@@ -32,6 +32,8 @@ def _are_genus_and_epithet(table: Table, genus: int, epithet: int) -> bool:
         return False
     if table.means(genus, "genus"):
         return True
+    if any(map(words.is_higher_taxon, genera)):
+        return False
     # Sites beside the epithets of one genus make most of the possible pairs. Genera and epithets make few.
     pairs, most = table.distinct(genus, epithet), max(table.distinct(genus), table.distinct(epithet))
     return len(genera) >= _FEWEST_GENERA and pairs <= 2 * most and words.have_latin_endings(genera)

@@ -103,6 +103,15 @@ def _likelier(table: Table, counts: list[int]) -> str:
     return "rows" if by_column > by_row else "columns"
 
 
+def _numbered_side(table: Table, counts: list[int], label: int | None) -> str:
+    """Sites are numbered or dated far more often than species are. "" if both sides are, or neither."""
+    if not table.header or len(counts) <= 4:
+        return ""
+    down = label is None or words.are_numbered(table.texts(label, 200))
+    across = words.are_numbered(table.names(counts))
+    return "" if down == across else "rows" if down else "columns"
+
+
 def _choices(table: Table, counts: list[int], names: list[int]) -> list[Choice]:
     species = _species(table, counts)
     across = some_of(table.names(species)) if table.header else "the columns"
@@ -114,10 +123,7 @@ def _choices(table: Table, counts: list[int], names: list[int]) -> list[Choice]:
         meaning = f"{in_rows[0][0]}, without {some_of(table.names(variables))}"
         in_rows.insert(0, (meaning, {"samples_in": "rows", "ignore": ignore}))
     in_columns: list[Choice] = [(f"{across} as sites, and {down} as species", {"samples_in": "columns"})]
-    # Sites are numbered or dated far more often than species are.
-    numbered_down = label is not None and label in table.numeric and label != table.row_names
-    numbered_across = bool(table.header) and all(map(words.is_number_or_date, table.names(species)))
-    rows_first = not numbered_across and (numbered_down or _likelier(table, species) == "rows")
+    rows_first = (_numbered_side(table, species, label) or _likelier(table, species)) == "rows"
     choices = in_rows + in_columns if rows_first else in_columns + in_rows
     if not table.reading.layout and amounts.sign_of_amounts(table, species):
         return [(f"presences, with {text}", options | {"layout": "incidence"}) for text, options in choices] + choices

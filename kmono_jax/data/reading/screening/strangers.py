@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from kmono_jax.data.checks import shown
 from kmono_jax.data.reading import words
+from kmono_jax.data.reading.cells.grid import Kind
 from kmono_jax.data.reading.options import Choice, listed
 from kmono_jax.data.reading.roles import evidence
 from kmono_jax.data.reading.roles.questions import as_it_stands, ask, some_of
@@ -38,10 +39,22 @@ def without_stranger_rows(table: Table, roles: Roles) -> Table:
         ]
         choices.append((f"every row, with {some_of(names)} among the species", as_it_stands(table, roles)))
         if rows == [0] and not roles.by:
-            choices.append((f"{some_of(names)} as the number of sampling units", {"layout": "incidence"}))
-        question = f"Is {some_of(names)} a species" if len(rows) == 1 else f"Are {some_of(names)} species"
-        raise ask(table, f"has rows that are unlike the rest. {question}, or a fact about the samples?", *choices)
+            units: Choice = (f"{some_of(names)} as the number of sampling units", {"layout": "incidence"})
+            choices.insert(0 if _bounds_the_rest(own.block(roles.counts)) else len(choices), units)
+        raise ask(table, f"has rows that are unlike the rest. {species_or_facts(names)}", *choices)
     return table
+
+
+def _bounds_the_rest(values: NDArray[np.float64]) -> bool:
+    """The commonest species is found in most of the sampling units, and never in more."""
+    shares = values[1:].max(axis=0) / np.maximum(values[0], 1)
+    return bool(shares.max() <= 1 and np.median(shares) >= 0.5)
+
+
+def species_or_facts(names: list[str]) -> str:
+    if len(names) == 1:
+        return f"Is {some_of(names)} a species, or a fact about the samples?"
+    return f"Are {some_of(names)} species, or facts about the samples?"
 
 
 def without_subtotals(table: Table, counts: list[int], label: int, roles: Roles | None = None) -> Table:
@@ -55,7 +68,7 @@ def without_subtotals(table: Table, counts: list[int], label: int, roles: Roles 
         # In a single column, with no names to go by, only sums that account for every row are a sign.
         rows = totals.summing_rows(table, counts)
     if rows and roles and _may_be_totals(table, label, rows, counts):
-        names = [table.text(row, label) for row in rows]
+        names = list(dict.fromkeys(table.text(row, label) for row in rows))
         doubt = f"has rows that equal the sum of others. Is {shown(names[0])} a total, or a species?"
         without = (f"the other rows, without {some_of(names)}", {"drop": listed(table.reading.drop) + names})
         raise ask(table, doubt, without, ("every row as a species", as_it_stands(table, roles)))
@@ -85,6 +98,8 @@ def _stranger_rows(table: Table, roles: Roles) -> list[int]:
 
     def is_stranger(row: int) -> bool:
         name, own = table.text(row, label), table.rows([row]).block(counts)[0]
+        if len(counts) > 1 and (table.grid.kinds[table.grid.codes[row, counts]] == Kind.TEXT).all():
+            return True
         if words.is_unidentified(name) or not own.any():
             return False
         if _names_a_variable(name) and (among_taxa or own.all() or (own % 1).any()):
@@ -94,7 +109,10 @@ def _stranger_rows(table: Table, roles: Roles) -> list[int]:
         odd_numbers = _are_unlike_counts(own, values[edge:-edge])
         if name_is_unlike(name):
             return odd_numbers or (among_taxa and row < edge and len(own) > 1 and bool(own.all()))
-        return odd_numbers and _stands_apart(table, label, row, edge)
+        if not odd_numbers:
+            return False
+        is_coded = any(map(str.isdigit, name)) and among_taxa
+        return _stands_apart(table, label, row, edge) or (not is_coded and _towers_unsorted(own, values[edge:-edge]))
 
     found = _leading(range(edge), is_stranger) + _leading(range(size - 1, size - 1 - edge, -1), is_stranger)
     return sorted({*found, *np.flatnonzero(table.matches(label, r"(?i)(sub-? ?)?total\b.*|.* total")).tolist()})
@@ -141,6 +159,13 @@ def _are_unlike_counts(own: NDArray[np.float64], others: NDArray[np.float64]) ->
     return bool((own > others.max(axis=0)).all())
 
 
+def _towers_unsorted(own: NDArray[np.float64], others: NDArray[np.float64]) -> bool:
+    """Far above all others in each of several samples, at the edge of a table that is not sorted by abundance."""
+    sums = others.sum(axis=1)
+    is_sorted = sums[0] > sums[-1] and (np.diff(sums) <= 0).all()
+    return len(own) > 1 and bool((own > 4 * others.max(axis=0)).all()) and own.max() < 3 * own.min() and not is_sorted
+
+
 def _stands_apart(table: Table, label: int, row: int, edge: int) -> bool:
     """Whether the row breaks an order that all the others keep: that of the alphabet, or falling counts."""
     size = len(table)
@@ -176,10 +201,21 @@ def site_variables(table: Table, counts: list[int]) -> list[int]:
             return True
         if name_is_unlike(name):
             return among_taxa or never_absent or j in measured
-        return among_taxa and never_absent and not words.is_higher_taxon(name)
+        is_one_word_among_binomials = among_taxa and name.isalpha() and not words.is_higher_taxon(name)
+        return is_one_word_among_binomials and (never_absent or is_coded(place) or is_out_of_order(place))
+
+    def is_coded(place: int) -> bool:
+        """A few values that are about equally frequent, in a table that holds larger counts."""
+        j = counts[place]
+        return 1 < table.distinct(j) <= 5 < values.max() and evidence.is_balanced(table, j)
+
+    def is_out_of_order(place: int) -> bool:
+        return place < edge and middle == sorted(middle) and table.name(counts[place]) > middle[0]
 
     first = _after_the_descriptions(table, counts)
-    places = [*range(first), *_leading(range(first, max(edge, first)), is_variable)]
+    places = [*range(first), *_leading(range(first, edge), is_variable)]
+    if places:  # What follows a variable needs fewer signs.
+        places += _leading(range(len(places), edge), lambda place: is_variable(place) or is_coded(place))
     places += _leading(range(len(counts) - 1, len(counts) - 1 - edge, -1), is_variable)
     return [counts[place] for place in sorted(set(places))]
 

@@ -29,6 +29,8 @@ def check_wide_table(table: Table, counts: list[int], names: list[int], samples_
         are_captures = any(evidence.numbers_individuals(table, j) for j in counts[:10])
         is_plausible = bool(table.header) or len(names) < 2
         choices: list[str | Choice] = [without(table, odd, "table"), "table"] if is_plausible else []
+        if not named and evidence.is_sparse(table, counts) and not {counts[0], counts[-1]} & set(odd):
+            choices.reverse()  # Amid the species, it is more likely a common one.
         raise ask(table, doubt, *choices, records=len(counts) < 10, records_first=are_captures)
 
 
@@ -36,11 +38,10 @@ def check_site_variables(table: Table, counts: list[int]) -> None:
     """Raises a question if some columns beside the classes seem to describe the sites."""
     if variables := strangers.site_variables(table, counts):
         names = some_of(table.names(variables))
-        question = f"Is {names} a species" if len(variables) == 1 else f"Are {names} species"
         ignore = table.keys(table.stated("ignore") + variables)
         raise ask(
             table,
-            f"has columns that are unlike the rest. {question}, or facts about the sites?",
+            f"has columns that are unlike the rest. {strangers.species_or_facts(table.names(variables))}",
             (f"the other columns, without {names}", {"ignore": ignore}),
             (f"every column, with {names} among the species", {"samples_in": "rows"}),
         )
