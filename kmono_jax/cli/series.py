@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from kmono_jax.cli import terminal
+from kmono_jax.cli.binning import Binning
 from kmono_jax.cli.cache import forgive
 from kmono_jax.cli.source import Source
 
 if TYPE_CHECKING:
-    from kmono_jax.data import Abundances
+    from kmono_jax.data import Abundances, Histogram
 
 Counts = Annotated[
     str | None, Option(metavar="N,N,...", help="In place of a file: how many observations equal 0, 1, 2, ...")
@@ -29,7 +30,7 @@ MOST_PANELS = 12
 
 @dataclass(frozen=True)
 class Series:
-    """`data` is an array of cells, or `Abundances` shifted so that their singletons are the value `start`."""
+    """`data` is an array of cells, a `Histogram`, or `Abundances` shifted so that singletons are the value `start`."""
 
     data: Any
     start: int
@@ -37,25 +38,54 @@ class Series:
     size: float
     lumped: bool
     warnings: tuple[str, ...] = ()
+    truncated: bool = False
+
+    @property
+    def histogram(self) -> "Histogram | None":
+        from kmono_jax.data import Histogram
+
+        return self.data if isinstance(self.data, Histogram) else None
+
+    @property
+    def ends(self) -> dict[str, bool]:
+        """The options that tell a ready-made function how the cells end."""
+        return {"lumped": self.lumped, "truncated": self.truncated}
+
+    def span(self, first: int, last: int) -> list[float]:
+        """The lowest and the highest value in these cells."""
+        if self.histogram is None or self.histogram.edges is None or self.is_whole:
+            return [self.start + first, self.start + last]
+        return self.histogram.edges[[first, min(last + 1, self.cells)]].tolist()
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether each cell is one whole value."""
+        edges = None if self.histogram is None else self.histogram.edges
+        return edges is None or bool(edges[0] == self.start - 0.5 and edges[1] - edges[0] == 1)
 
     def head(self, cells: int) -> Any:
         """The counts in the first cells, with zeros past the last."""
         import numpy as np
 
-        if isinstance(self.data, np.ndarray):
-            return np.pad(self.data, (0, max(cells - self.cells, 0)))[:cells]
+        counts = self.data if self.histogram is None else self.histogram.counts
+        if isinstance(counts, np.ndarray):
+            return np.pad(counts, (0, max(cells - self.cells, 0)))[:cells]
         return self.data.cells(cells + 1)[:cells]
 
     def lumped_from(self, value: int) -> "Series":
         """With all values from `value` on in one last cell."""
         import numpy as np
 
+        if self.histogram is not None:
+            raise ValueError("--lump-from is for counts; with bins, weights or clusters, set the last cell by --range.")
         if (cell := value - self.start) < 1:
             raise ValueError(f"--lump-from must be above the first value, {self.start}; got {value}.")
         if cell >= self.cells:
             return self
         known = self.head(cell)
-        return replace(self, data=np.append(known, max(self.size - known.sum(), 0)), cells=cell + 1, lumped=True)
+        return replace(
+            self, data=np.append(known, max(self.size - known.sum(), 0)), cells=cell + 1, lumped=True, truncated=False
+        )
 
 
 @dataclass(frozen=True)
@@ -103,7 +133,42 @@ def warn_of(records: list[Record]) -> None:
     terminal.warn_of_samples({record["sample"]: record["warnings"] for record in failed_first})
 
 
-def read_series(source: Source, counts: str | None, start: int | None) -> SeriesSet:
+def read_series(
+    source: Source, counts: str | None, start: int | None, binning: Binning | None = None, truncated: bool = False
+) -> SeriesSet:
+    """The samples of a file, of an example, or of `--counts`."""
+    if truncated and source.lumped:
+        raise ValueError("--lumped says that the last cell holds all the rest, and --truncated that it is unseen.")
+    if binning is not None and binning.options:
+        data = _from_observations(source, counts, start, binning)
+    else:
+        data = _from_counts(source, counts, start)
+    if not truncated:
+        return data
+    samples = {
+        name: x if isinstance(x, str) else replace(x, truncated=not x.lumped) for name, x in data.samples.items()
+    }
+    return SeriesSet(samples, data.description)
+
+
+def _from_observations(source: Source, counts: str | None, start: int | None, binning: Binning) -> SeriesSet:
+    if counts is not None:
+        flag = next(iter(binning.options))
+        raise ValueError(f"--{flag} is for a file with one row for each observation; leave it out for --counts.")
+    histograms, description = binning.read(source, start)
+    samples: dict[str, Series | str] = {}
+    for name, (found, notes) in histograms.items():
+        if isinstance(found, str):
+            samples[name] = found
+            continue
+        assert found.edges is not None
+        first = int(found.edges[0] + 0.5) if binning.bins is None else 0
+        truncated = found.truncated and not source.lumped
+        samples[name] = Series(found, first, len(found.counts), found.size, source.lumped, tuple(notes), truncated)
+    return SeriesSet(samples, description)
+
+
+def _from_counts(source: Source, counts: str | None, start: int | None) -> SeriesSet:
     if counts is not None:
         return _from_text(source, counts, start or 0)
     if source.file is None:

@@ -2,43 +2,64 @@
 
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from kmono_jax.inference.datasets import as_datasets
 from kmono_jax.inference.fit.result import FitResult
 from kmono_jax.inference.shapes import nabla
-from kmono_jax.inference.testing import hypotheses_for
-from kmono_jax.inference.validation import check_order, check_window
-from kmono_jax.kernels.methods.hypothesis import Hypothesis
+from kmono_jax.inference.testing.shapes import check_shape, checked_inequalities, read_for, shape_for
+from kmono_jax.inference.validation import check_order
+from kmono_jax.kernels.samples import AbstractSample
+from kmono_jax.kernels.shapes.base import Shape
+from kmono_jax.kernels.shapes.k_monotone import KMonotone
 from kmono_jax.runtime.precision import float64
 from kmono_jax.runtime.programs import compiled
 
 
-class Differences(NamedTuple):
-    """The tested rows j that vary, their scores sqrt(d) nabla^k f[j] / sigma[j], and their sigma."""
+class ShapeRows(NamedTuple):
+    """The tested rows that vary.
+
+    Attributes:
+        rows: their numbers.
+        scores: their values in standard errors. The least is the statistic P2.
+        sigma: the standard deviations of sqrt(d) times their values.
+        first, last: the first and the last cell that each compares.
+    """
 
     rows: NDArray[np.intp]
     scores: NDArray[np.float64]
     sigma: NDArray[np.float64]
+    first: NDArray[np.intp]
+    last: NDArray[np.intp]
 
 
-def standardized_differences(counts: Any, k: int, *, window: int | None = None, lumped: bool = False) -> Differences:
-    """The rows of one data set whose least score is the statistic P2.
+def shape_rows(counts: Any, shape: Shape | int, *, lumped: bool = False, truncated: bool = False) -> ShapeRows:
+    """The rows of a shape, as one data set shows them.
 
-    >>> standardized_differences([176, 202, 78, 35, 8, 1], 1).scores.round(2)
+    >>> shape_rows([176, 202, 78, 35, 8, 1], 1).scores.round(2)
     array([-1.34,  7.85,  4.11,  4.19,  2.35])
     """
-    k, window = check_order(k), check_window(window)
-    data = as_datasets(counts, lumped=lumped, window=window, k_max=k)
+    shape = check_shape(shape)
+    data = read_for(shape, counts, lumped, truncated)
     if data.shape:
         raise ValueError(f"counts must be one data set; got a batch of shape {data.shape}.")
     (group,) = data.groups
     with float64():
-        found = _scores(group.counts[0], hypotheses_for([k], 0.05, window, group.lumped[0]))
+        found = _scores(jax.tree.map(lambda values: values[0], group.samples()), shape_for(group, shape, lumped))
     scores, sigma, random = map(np.asarray, found)
-    return Differences(np.flatnonzero(random), scores[random], sigma[random])
+    rows = np.flatnonzero(random)
+    if isinstance(shape, KMonotone):
+        return ShapeRows(rows, scores[rows], sigma[rows], rows, rows + shape.k)
+    read = checked_inequalities(shape, int(group.lumped[0]), group.histogram)[0][rows] != 0
+    last = read.shape[1] - 1 - np.argmax(read[:, ::-1], axis=1)
+    return ShapeRows(rows, scores[rows], sigma[rows], np.argmax(read, axis=1), last)
+
+
+def standardized_differences(counts: Any, k: int, *, window: int | None = None, **scope: bool) -> tuple[Any, Any, Any]:
+    """The `rows`, `scores` and `sigma` of `shape_rows` for an order k."""
+    return shape_rows(counts, KMonotone(check_order(k), window), **scope)[:3]
 
 
 def cell_before(fit: FitResult) -> Any:
@@ -52,6 +73,6 @@ def cell_before(fit: FitResult) -> Any:
 
 
 @compiled
-def _scores(counts: Array, stacked: Hypothesis) -> tuple[Array, Array, Array]:
-    rows = Hypothesis._make(values[0] for values in stacked).contrasts(counts)
-    return rows.scores(True), rows.sigma, rows.random
+def _scores(sample: AbstractSample, shape: Shape) -> tuple[Array, Array, Array]:
+    contrasts = shape.contrasts(sample)
+    return contrasts.scores(True), contrasts.sigma, contrasts.random

@@ -5,12 +5,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, get_args
 
 import numpy as np
 
-from kmono_jax.inference.datasets import Datasets, as_datasets
 from kmono_jax.inference.results import Flags, Floats, Ints, Names, Sampling, frame_of, sampling_of, shown_pvalue
 from kmono_jax.inference.testing.cautions import warn_if_cut, warn_if_thin
 from kmono_jax.inference.testing.checks import check_method
 from kmono_jax.inference.testing.outcomes import Tests
-from kmono_jax.inference.testing.shapes import check_shape
+from kmono_jax.inference.testing.shapes import check_shape, read_for
 from kmono_jax.inference.validation import check_alpha, check_choice, check_order
 from kmono_jax.kernels.methods import Calibration, MethodName
 from kmono_jax.kernels.methods.hypothesis import Method, Outcome
@@ -135,9 +134,8 @@ def shape_test(
     """
     shape, alpha = check_shape(shape, window), check_alpha(alpha)
     adjust = None if adjust is None else check_choice(adjust, "adjust", get_args(Adjustment))
-    default = "cone" if shape.has_rows else "deviance"
-    tester = check_method(default if method is None else method, draws, calibration, alpha)
-    data = _read(counts, shape, lumped, truncated)
+    tester = check_method(default_method(shape) if method is None else method, draws, calibration, alpha)
+    data = read_for(shape, counts, lumped, truncated)
     tests = Tests.of(data, shape, tester, alpha, seed, dtype, lumped=bool(lumped))
     warn_if_thin(data)
     outcome = tests.run(data)
@@ -209,6 +207,10 @@ def monotonicity_test(
     return shape_test(counts, check_order(k), method=method, **options)
 
 
+def default_method(shape: Shape) -> str:
+    return "cone" if shape.has_rows else "deviance"
+
+
 def adjusted_pvalues(pvalues: Any, adjust: Adjustment) -> Any:
     """Holm's or Benjamini and Hochberg's adjustment, over the p-values that are not NaN.
 
@@ -227,13 +229,6 @@ def adjusted_pvalues(pvalues: Any, adjust: Adjustment) -> Any:
         values = false_discovery_control(values)
     adjusted[tested] = values
     return adjusted[()]
-
-
-def _read(counts: Any, shape: Shape, lumped: bool, truncated: bool) -> Datasets:
-    if shape.bounded:
-        return as_datasets(counts, truncated=True, tolerant=True, by_bins=True)
-    scope = {"window": shape.window, "k_max": shape.k} if isinstance(shape, KMonotone) else {}
-    return as_datasets(counts, lumped=lumped, truncated=truncated, tolerant=True, **scope)
 
 
 def _only_test(values: Any) -> Any:

@@ -1,9 +1,10 @@
 """Figures. Each function returns a matplotlib Figure, draws on `ax` if given one, and changes no global setting."""
 
 from kmono_jax.plot.comparisons import level_curves, paired_differences, pvalue_histograms, size_power_curves
-from kmono_jax.plot.counts import differences, fit
+from kmono_jax.plot.counts import fit
 from kmono_jax.plot.curves import curve
 from kmono_jax.plot.estimates import richness
+from kmono_jax.plot.shapes import differences, histogram
 from kmono_jax.plot.studies import degree_heat_map, power_curves, power_heat_map, richness_errors, study
 
 __all__ = [
@@ -11,6 +12,7 @@ __all__ = [
     "degree_heat_map",
     "differences",
     "fit",
+    "histogram",
     "level_curves",
     "paired_differences",
     "power_curves",

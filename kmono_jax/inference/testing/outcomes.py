@@ -14,14 +14,13 @@ from numpy.typing import NDArray
 from kmono_jax.data.warnings import warn
 from kmono_jax.inference.datasets import Datasets, Group
 from kmono_jax.inference.testing.checks import check_dtype, check_task
-from kmono_jax.inference.testing.shapes import check_bins, padded_rows
+from kmono_jax.inference.testing.shapes import check_bins, shape_for
 from kmono_jax.kernels.degree import degree_of
 from kmono_jax.kernels.methods import as_method
 from kmono_jax.kernels.methods.adapted import is_built_in
 from kmono_jax.kernels.methods.base import ShapeMethod, Task
 from kmono_jax.kernels.methods.hypothesis import Method, Outcome, ShapeHypothesis
 from kmono_jax.kernels.methods.stages import Verdict
-from kmono_jax.kernels.operators import UNLIMITED
 from kmono_jax.kernels.random.keys import GENERATOR, key_of
 from kmono_jax.kernels.samples import AbstractSample
 from kmono_jax.kernels.shapes.base import Shape
@@ -93,7 +92,9 @@ class Tests:
 
     def of_group(self, group: Group, critical: bool = False) -> Outcome:
         """Arrays of shape (data sets, orders). Each data set has its own random draws."""
-        run = partial(self._numbered, group, self._shape_for(group), None if self.for_table else critical)
+        run = partial(
+            self._numbered, group, shape_for(group, self.shape, self.lumped), None if self.for_table else critical
+        )
         outcome = run(np.arange(len(group.places) * self._each), self.dtype)
         if self.dtype == "float32" and self.method.may_stall:
             stalled = outcome.status == Status.NOT_CONVERGED
@@ -107,16 +108,6 @@ class Tests:
     def _gathered(self, data: Datasets, critical: bool) -> Outcome:
         by_group = [self.of_group(group, critical) for group in data.groups]
         return Outcome._make(data.gather(list(parts)) for parts in zip(*by_group, strict=True))
-
-    def _shape_for(self, group: Group) -> Shape:
-        if isinstance(self.shape, KMonotone):
-            return KMonotone(np.int32(1), np.int32(self.shape.window or UNLIMITED), order_bucket(max(self.orders)))
-        if not self.shape.has_rows:
-            return self.shape
-        width = group.counts.shape[1]
-        if not group.counts.any():  # samples that could not be read have no cells for the rows to fit
-            return Linear(np.zeros((1, width)), np.float64(0))
-        return padded_rows(self.shape, int(group.lumped.min()), width, group.histogram, self.lumped)
 
     def _numbered(self, group: Group, shape: Shape, critical: bool | None, tests: Any, dtype: DType) -> Outcome:
         """The outcomes of some tests, which are numbered order by order within each data set."""

@@ -3,15 +3,16 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from kmono_jax.data.histograms.bins import are_equal
 from kmono_jax.data.histograms.histogram import Histogram
+from kmono_jax.inference.datasets import Datasets, Floats, Group, as_datasets
 from kmono_jax.inference.validation import check_order, check_window
+from kmono_jax.kernels.operators import UNLIMITED
 from kmono_jax.kernels.shapes.base import Shape
 from kmono_jax.kernels.shapes.k_monotone import KMonotone
 from kmono_jax.kernels.shapes.linear import Linear
-from kmono_jax.runtime.padding import bucket
+from kmono_jax.runtime.padding import bucket, order_bucket
 from kmono_jax.runtime.precision import float64
 
 # The rows are a dense matrix.
@@ -35,7 +36,47 @@ def check_shape(shape: Any, window: Any = None) -> Shape:
     return KMonotone(check_order(shape), check_window(window))
 
 
-def rows_of(shape: Shape, cells: int, histogram: Histogram | None = None, lumped: bool = False) -> NDArray[np.float64]:
+def read_for(shape: Shape, counts: Any, lumped: bool, truncated: bool) -> Datasets:
+    """The data as a test of this shape reads them. For a bounded shape, every cell given is a real one."""
+    if shape.bounded:
+        return as_datasets(counts, truncated=True, tolerant=True, by_bins=True)
+    scope = {"window": shape.window, "k_max": shape.k} if isinstance(shape, KMonotone) else {}
+    return as_datasets(counts, lumped=lumped, truncated=truncated, tolerant=True, **scope)
+
+
+def shape_for(group: Group, shape: Shape, lumped: bool) -> Shape:
+    """The shape as a compiled program takes it for a group, with its numbers as arrays."""
+    if isinstance(shape, KMonotone):
+        return KMonotone(np.int32(shape.k), np.int32(shape.window or UNLIMITED), order_bucket(shape.k))
+    if not shape.has_rows:
+        return shape
+    width = group.counts.shape[1]
+    if not group.counts.any():  # samples that could not be read have no cells for the rows to fit
+        return Linear(np.zeros((1, width)), np.float64(0))
+    return padded_rows(shape, int(group.lumped.min()), width, group.histogram, lumped)
+
+
+def checked_inequalities(shape: Shape, cells: int, histogram: Histogram | None = None) -> tuple[Floats, Floats]:
+    """The shape's matrix and offsets in NumPy, on this many cells and on the bins of any histogram."""
+    if cells > MAX_BOUNDED_CELLS:
+        raise ValueError(f"A bounded shape takes {MAX_BOUNDED_CELLS:,} cells, and there are {cells:,}; use wider bins.")
+    if histogram is not None:
+        check_bins(shape, histogram)
+        shape = shape.binned(histogram.edges, histogram.share)
+    with float64():
+        matrix, offset = (np.asarray(part, np.float64) for part in shape.inequalities(cells))
+    if not (np.isfinite(matrix).all() and np.isfinite(offset).all()):
+        raise ValueError(f"The rows of {type(shape).__name__} hold NaN or infinity; check its arguments.")
+    if (impossible := np.flatnonzero(matrix.max(axis=1) < offset)).size:
+        row = impossible[0]
+        raise ValueError(
+            f"No pmf meets row {row} of the shape, which asks for {offset[row]:g} and can reach {matrix[row].max():g}. "
+            "The rows apply to the shares of the cells, which sum to 1, and not to the counts."
+        )
+    return matrix, offset
+
+
+def rows_of(shape: Shape, cells: int, histogram: Histogram | None = None, lumped: bool = False) -> Floats:
     """The matrix whose rows are not negative at counts of the shape. A row that is not tested is all zeros.
 
     Args:
@@ -44,26 +85,9 @@ def rows_of(shape: Shape, cells: int, histogram: Histogram | None = None, lumped
         histogram: the data, if they have bins.
         lumped: the last cell means "this value or more", so no row reads it, unless the shape names its cells.
     """
-    if cells > MAX_BOUNDED_CELLS:
-        raise ValueError(
-            f"{shape!r} takes at most {MAX_BOUNDED_CELLS:,} cells, and there are {cells:,}; use wider bins."
-        )
-    if histogram is not None:
-        check_bins(shape, histogram)
-        shape = shape.binned(histogram.edges, histogram.share)
-    with float64():
-        matrix, offset = (np.asarray(part, np.float64) for part in shape.inequalities(cells))
-        own_cells = shape.cells is not None
-    if not (np.isfinite(matrix).all() and np.isfinite(offset).all()):
-        raise ValueError(f"The rows of {type(shape).__name__} hold NaN or infinity; check its arguments.")
+    matrix, offset = checked_inequalities(shape, cells, histogram)
     rows = matrix - offset[:, None]
-    if (impossible := np.flatnonzero(rows.max(axis=1) < 0)).size:
-        row = impossible[0]
-        raise ValueError(
-            f"No pmf meets row {row} of the shape, which asks for {offset[row]:g} and can reach {matrix[row].max():g}. "
-            "The rows apply to the shares of the cells, which sum to 1, and not to the counts."
-        )
-    if lumped and not own_cells:
+    if lumped and shape.cells is None:
         rows[matrix[:, -1] != 0] = 0
     return rows
 
@@ -78,11 +102,7 @@ def padded_rows(
 
 def check_bins(shape: Shape, histogram: Histogram) -> None:
     """A wide bin holds more than its narrow neighbour whatever the density, so a shape of the shares would mislead."""
-    if histogram.edges is None or are_equal(histogram.edges):
-        return
-    with float64():
-        own_cells = shape.cells is not None
-    if not own_cells:
+    if histogram.edges is not None and not are_equal(histogram.edges) and shape.cells is None:
         raise ValueError(
             f"{shape!r} compares neighbouring bins, so they must have one width. For uneven bins, write the rows on "
             "each bin's share over its width, as shapes.Linear."
