@@ -1,4 +1,8 @@
-"""P1, P2, their bootstrap versions and the degree, with dense matrices and plain draws."""
+"""P1, P2, their bootstrap versions and the degree, with dense matrices and plain draws.
+
+In place of the order k, each takes the matrix of any rows that are not negative at counts of the shape. P1 and P2 also
+take a `Design` in place of the counts.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -7,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtr
 
+from kmono_jax.reference.designs import Design, multinomial
 from kmono_jax.reference.shapes import Floats, difference_matrix
 
 
@@ -20,25 +25,29 @@ class Result(NamedTuple):
 _NOTHING_TO_TEST = Result(np.inf, -np.inf, 1.0, False)
 
 
-def p1(counts: ArrayLike, k: int, *, alpha: float = 0.05, draws: int = 10_000, seed: Any = 0, **scope: Any) -> Result:
+def p1(counts: Any, k: Any, *, alpha: float = 0.05, draws: int = 10_000, seed: Any = 0, **scope: Any) -> Result:
     """T = sqrt(d) min_j nabla^k f[j], against the alpha-quantile q of min_j (M Z)[j], where M M = A Gamma A'.
 
-    `scope` is `window` and `lumped`, as in `rows_in_scope`.
+    `scope` is `window`, `lumped` and `truncated`, as in `rows_in_scope`.
     """
-    counts, a = rows_in_scope(counts, k, **scope)
+    design, a = design_and_rows(counts, k, **scope)
     if not len(a):
         return _NOTHING_TO_TEST
-    covariance = a @ _gamma(counts) @ a.T
+    size = design.counts.sum()
+    covariance = a @ design.covariance @ a.T / size
     z = np.random.default_rng(seed).standard_normal((len(a), draws))
     rows = _square_root(covariance) @ z
-    rows[np.diag(covariance) == 0] = 0  # the root leaves rounding noise in a row that cannot vary
-    return _against(np.min(a @ counts) / np.sqrt(counts.sum()), rows.min(axis=0), alpha)
+    sigma = np.sqrt(np.maximum(np.diag(covariance), 0))
+    rows[sigma == 0] = 0  # the root leaves rounding noise in a row that cannot vary
+    if np.isfinite(design.freedom):
+        rows[sigma > 0] = sigma[sigma > 0, None] * design.from_normal(rows[sigma > 0] / sigma[sigma > 0, None])
+    return _against(np.min(a @ design.counts) / np.sqrt(size), rows.min(axis=0), alpha)
 
 
-def p2(counts: ArrayLike, k: int, *, alpha: float = 0.05, draws: int = 10_000, seed: Any = 0, **scope: Any) -> Result:
+def p2(counts: Any, k: Any, *, alpha: float = 0.05, draws: int = 10_000, seed: Any = 0, **scope: Any) -> Result:
     """min_j sqrt(d) nabla^k f[j] / sigma[j], against the quantile nu_u of min_j (A Gamma^(1/2) Z)[j] / sigma[j]."""
-    counts, a = rows_in_scope(counts, k, **scope)
-    gamma = _gamma(counts)
+    design, a = design_and_rows(counts, k, **scope)
+    counts, gamma = design.counts, design.covariance / design.counts.sum()
     sigma = np.sqrt(np.maximum(np.diag(a @ gamma @ a.T), 0))
     if np.any((sigma == 0) & (a @ counts < 0)):
         return Result(-np.inf, -np.inf, 0.0, True)
@@ -46,7 +55,8 @@ def p2(counts: ArrayLike, k: int, *, alpha: float = 0.05, draws: int = 10_000, s
     if not len(a):
         return _NOTHING_TO_TEST
     z = np.random.default_rng(seed).standard_normal((len(counts), draws))
-    return _against(np.min(a @ counts) / np.sqrt(counts.sum()), (a @ _square_root(gamma) @ z).min(axis=0), alpha)
+    minima = design.from_normal((a @ _square_root(gamma) @ z).min(axis=0))
+    return _against(np.min(a @ counts) / np.sqrt(counts.sum()), minima, alpha)
 
 
 def u_of(result: Result) -> float:
@@ -54,7 +64,7 @@ def u_of(result: Result) -> float:
     return float(ndtr(result.critical_value))
 
 
-def p1boot(counts: ArrayLike, k: int, *, alpha: float = 0.05, draws: int = 999, seed: Any = 0, **scope: Any) -> Result:
+def p1boot(counts: Any, k: Any, *, alpha: float = 0.05, draws: int = 999, seed: Any = 0, **scope: Any) -> Result:
     """T against min_j sqrt(d) nabla^k (f* - f)[j]."""
     counts, a = rows_in_scope(counts, k, **scope)
     if not len(a):
@@ -64,7 +74,7 @@ def p1boot(counts: ArrayLike, k: int, *, alpha: float = 0.05, draws: int = 999, 
     return _against(np.min(a @ counts) / root, deviations.min(axis=1) / root, alpha)
 
 
-def p2boot(counts: ArrayLike, k: int, *, alpha: float = 0.05, draws: int = 999, seed: Any = 0, **scope: Any) -> Result:
+def p2boot(counts: Any, k: Any, *, alpha: float = 0.05, draws: int = 999, seed: Any = 0, **scope: Any) -> Result:
     """min_j F*[j](nabla^k f[j]), with F*[j] row j's distribution in one set of resamples, against a second set."""
     counts, a = rows_in_scope(counts, k, **scope)
     if not len(a):
@@ -83,17 +93,31 @@ def degree(counts: ArrayLike, k_max: int = 6, *, test: Callable[..., Result] = p
 
 
 def rows_in_scope(
-    counts: ArrayLike, k: int, window: int | None = None, lumped: int | None = None
+    counts: ArrayLike, k: Any, window: int | None = None, lumped: int | None = None, truncated: bool = False
 ) -> tuple[Floats, Floats]:
-    """The counts up to tau, and the rows j < tau of A that are in the window and stop short of cell `lumped`."""
-    counts = np.trim_zeros(np.asarray(counts, float), "b")
+    """The counts up to tau, and the rows j < tau of A that are in the window and stop short of cell `lumped`.
+
+    Truncated counts keep their zeros, and have the rows that read no further.
+    """
+    counts = np.asarray(counts, float)
+    if np.ndim(k):
+        return counts, np.asarray(k, float)
+    if truncated:
+        lumped = len(counts)
+    else:
+        counts = np.trim_zeros(counts, "b")
     rows = min(len(counts) - 1, np.inf if window is None else window, np.inf if lumped is None else lumped - k)
     return counts, difference_matrix(k, max(int(rows), 0), len(counts))
 
 
-def _gamma(counts: Floats) -> Floats:
-    f = counts / counts.sum()
-    return np.diag(f) - np.outer(f, f)
+def design_and_rows(data: Any, k: Any, **scope: Any) -> tuple[Design, Floats]:
+    """`rows_in_scope` for counts or a `Design`, in effective observations."""
+    if not isinstance(data, Design):
+        counts, a = rows_in_scope(data, k, **scope)
+        return multinomial(counts), a
+    counts, a = rows_in_scope(data.counts, k, **scope)
+    cells = len(counts)
+    return data._replace(counts=counts, covariance=data.covariance[:cells, :cells]).in_observations(), a
 
 
 def _square_root(matrix: Floats) -> Floats:

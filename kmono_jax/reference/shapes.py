@@ -4,7 +4,7 @@ from math import comb
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import roots_laguerre
+from scipy.special import ndtr, ndtri, roots_laguerre
 
 Floats = NDArray[np.float64]
 
@@ -41,3 +41,18 @@ def spline_mixture(weights: ArrayLike, k: int) -> Floats:
 
 def poisson_threshold(h: int) -> float:
     return float(roots_laguerre(h)[0][0]) if h else 2.0
+
+
+def p_curve(edges: ArrayLike, share: float, order: int = 2) -> tuple[Floats, Floats]:
+    """A and b of 0 <= nabla^m p[j] <= B[m, j] / share for m = 0..order, where B is the most that one effect gives."""
+    edges, effects = np.asarray(edges, float), np.arange(0, 100, 0.001)
+    thresholds = ndtri(1 - edges / 2)[:, None]
+    chances = np.diff(ndtr(effects - thresholds) + ndtr(-effects - thresholds), axis=0)
+    bins, matrices, ceilings = len(edges) - 1, [], []
+    for m in range(order + 1):
+        matrices.append(difference_matrix(m, bins - m, bins))
+        ceilings.append(np.max(abs(matrices[-1] @ chances), axis=1) / share)
+        if edges[0] == 0:
+            ceilings[-1][0] = 1
+    matrix = np.vstack(matrices)
+    return np.vstack([matrix, -matrix]), np.concatenate([np.zeros(len(matrix)), -np.concatenate(ceilings)])
