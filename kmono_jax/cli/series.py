@@ -11,6 +11,7 @@ from typer import Option
 from kmono_jax.cli import terminal
 from kmono_jax.cli.binning import Binning
 from kmono_jax.cli.cache import forgive
+from kmono_jax.cli.reports.reading import what_was_counted
 from kmono_jax.cli.source import Source
 
 if TYPE_CHECKING:
@@ -94,6 +95,7 @@ class SeriesSet:
 
     samples: dict[str, Series | str]
     description: str
+    counted: tuple[str, ...] = ()  # lines that show some of what was counted
 
     def analyse(self, analysis: Callable[[Series], Record], blank: Record) -> list[Record]:
         """One record a sample, with its own warnings. Among several, one that fails gets `blank` and the reason.
@@ -145,10 +147,15 @@ def read_series(
         data = _from_counts(source, counts, start)
     if not truncated:
         return data
-    samples = {
-        name: x if isinstance(x, str) else replace(x, truncated=not x.lumped) for name, x in data.samples.items()
-    }
-    return SeriesSet(samples, data.description)
+    samples = {name: x if isinstance(x, str) else _as_truncated(x) for name, x in data.samples.items()}
+    return replace(data, samples=samples)
+
+
+def _as_truncated(series: Series) -> Series:
+    from kmono_jax.data import Abundances
+
+    cells = series.data.last_listed if isinstance(series.data, Abundances) else series.cells
+    return replace(series, cells=cells, truncated=not series.lumped)
 
 
 def _from_observations(source: Source, counts: str | None, start: int | None, binning: Binning) -> SeriesSet:
@@ -182,7 +189,7 @@ def _from_counts(source: Source, counts: str | None, start: int | None) -> Serie
         start, why = 1, "the singletons"
     outcomes = {name: _shifted(sample, start) for name, sample in samples.items()} | samples.problems
     description = f"{samples.description} Cell 0 is the value {start}, {why}."
-    return SeriesSet({name: outcomes[name] for name in samples.names}, description)
+    return SeriesSet({name: outcomes[name] for name in samples.names}, description, tuple(what_was_counted(samples)))
 
 
 def _shifted(sample: "Abundances", start: int) -> Series | str:
@@ -193,7 +200,8 @@ def _shifted(sample: "Abundances", start: int) -> Series | str:
     notes = [warning for warning in sample.warnings if not warning.startswith("Abundance 0 ")]  # that is for richness
     if start == 0 and sample.zeros is None:
         notes.append("The data do not say how many zeros there are, so cell 0 is empty; --start 1 leaves it out.")
-    data = type(sample)(kept, lumped_at=sample.lumped_at and max(kept))
+    empty_until = max(sample.empty_until - start + 1, 0) if sample.empty_until else 0
+    data = type(sample)(kept, lumped_at=sample.lumped_at and max(kept), empty_until=empty_until)
     return Series(data, start, data.largest, data.observed, bool(sample.lumped_at), tuple(notes))
 
 

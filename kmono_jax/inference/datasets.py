@@ -242,7 +242,7 @@ class _Reader:
         return array.shape[:-1], self._group(array, first, self._end(array.shape[-1], self.truncated), self.truncated)
 
     def _abundances(self, values: Abundances, name: str, first: int) -> Group:
-        cells = max(values.largest, 1)
+        cells = max(values.last_listed if self.truncated else values.largest, 1)
         end = values.lumped_at - 1 if values.lumped_at else self._end(cells, self.truncated)
         read = cells if self.window is None else min(cells, self.window + order_bucket(self.k_max) + 1)
         array = self.check(values.cells(read), f"the cells of {name}")

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any, Final
 
 import numpy as np
 
-from kmono_jax.inference.datasets import as_datasets
 from kmono_jax.inference.results import Flags, Floats, Ints, Names, Sampling, frame_of, sampling_of, shown_pvalue
 from kmono_jax.inference.testing.cautions import warn_if_cut, warn_if_thin
 from kmono_jax.inference.testing.checks import check_method
 from kmono_jax.inference.testing.outcomes import Tests, degrees_from
+from kmono_jax.inference.testing.shapes import read_for
 from kmono_jax.inference.validation import check_alpha, check_order, check_window
 from kmono_jax.kernels.methods import Calibration, MethodName
 from kmono_jax.kernels.methods.hypothesis import Method, Outcome
@@ -105,8 +105,9 @@ def estimate_degree(
     """
     k_max, alpha, window = check_order(k_max, "k_max"), check_alpha(alpha), check_window(window)
     tester = check_method(method, draws, calibration, alpha)
-    data = as_datasets(counts, lumped=lumped, truncated=truncated, window=window, k_max=k_max, tolerant=True)
-    tests = Tests.of(data, KMonotone(k_max, window), tester, alpha, seed, dtype, orders=range(1, k_max + 1))
+    shape = KMonotone(k_max, window)
+    data = read_for(shape, counts, lumped, truncated)
+    tests = Tests.of(data, shape, tester, alpha, seed, dtype, orders=range(1, k_max + 1))
     warn_if_thin(data)
     outcomes = tests.run(data)
     warn_if_cut(data, tests, outcomes)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from kmono_jax.inference.fit.result import FitResult
 from kmono_jax.inference.shapes import nabla
-from kmono_jax.inference.testing.shapes import check_shape, checked_inequalities, read_for, shape_for
+from kmono_jax.inference.testing.shapes import cells_given, check_shape, checked_inequalities, read_for, shape_for
 from kmono_jax.inference.validation import check_order
 from kmono_jax.kernels.samples import AbstractSample
 from kmono_jax.kernels.shapes.base import Shape
@@ -52,7 +52,7 @@ def shape_rows(counts: Any, shape: Shape | int, *, lumped: bool = False, truncat
     rows = np.flatnonzero(random)
     if isinstance(shape, KMonotone):
         return ShapeRows(rows, scores[rows], sigma[rows], rows, rows + shape.k)
-    read = checked_inequalities(shape, int(group.lumped[0]), group.histogram)[0][rows] != 0
+    read = checked_inequalities(shape, cells_given(group), group.histogram)[0][rows] != 0
     last = read.shape[1] - 1 - np.argmax(read[:, ::-1], axis=1)
     return ShapeRows(rows, scores[rows], sigma[rows], np.argmax(read, axis=1), last)
 

@@ -14,7 +14,7 @@ def print_tests(data: SeriesSet, records: list[Record], options: Record) -> None
         _report_one(records[0], usable[0])
     else:
         _report_many(records, options)
-    say("", data.description, *_binning(usable), _settings(usable, records, options))
+    say("", data.description, *data.counted, *_binning(usable), _settings(usable, records, options))
 
 
 def tests_of(record: Record) -> list[Record]:

@@ -24,11 +24,21 @@ class Bins(NamedTuple):
 
     def cells_of(self, values: Floats) -> Codes:
         """Each value's cell, or -1 outside the edges. The two outer edges are both inside."""
-        slack = _ON_EDGE * np.diff(self.edges).min() + 2 * np.spacing(abs(self.edges))
+        slack = self._slack
         moved = self.edges - slack if self.closed == "left" else self.edges + slack
         moved[0], moved[-1] = self.edges[0] - slack[0], self.edges[-1] + slack[-1]
         cell = np.searchsorted(moved, values) - 1
         return np.where(cell < len(moved) - 1, cell, -1)
+
+    def count_on_edges(self, values: Floats, cell: Codes) -> int:
+        """How many values lie on an edge between two bins."""
+        edge = cell if self.closed == "left" else cell + 1
+        inner = (edge > 0) & (edge < len(self.edges) - 1)
+        return int(np.count_nonzero(inner & (abs(values - self.edges[edge]) <= self._slack.max())))
+
+    @property
+    def _slack(self) -> Floats:
+        return _ON_EDGE * np.diff(self.edges).min() + 2 * np.spacing(abs(self.edges))
 
 
 def bins_for(values: Floats, bins: Any, limits: Any, closed: Any) -> Bins:

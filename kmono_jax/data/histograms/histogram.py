@@ -32,6 +32,7 @@ class Histogram:
         size: the number of observations in the cells; NaN where only weighted totals are known.
         share: the share of all observations, by weight, that lie in the cells.
         design: None for independent, unweighted observations. Otherwise the properties below read it.
+        on_edges: the number of observations on an edge between two bins, for which `closed` matters.
     """
 
     counts: Floats
@@ -41,6 +42,7 @@ class Histogram:
     size: Any = np.nan
     share: float = 1.0
     design: Design | None = None
+    on_edges: int = 0
 
     @classmethod
     def from_clusters(cls, totals: ArrayLike, truncated: bool = False) -> "Histogram":

@@ -65,7 +65,8 @@ def histogram(
         check_design_cells(cells)
         design = sparse_design(cell, cells, masses, *_units(columns, len(numbers)))
     size, share = int(np.count_nonzero((cell >= 0) & (masses > 0))), float(counts.sum() / masses.sum())
-    return Histogram(counts, binning.truncated, binning.edges, closed, size, share, design)
+    on_edges = 0 if bins is None else binning.count_on_edges(numbers, cell)
+    return Histogram(counts, binning.truncated, binning.edges, closed, size, share, design, on_edges)
 
 
 def _looked_up(names: dict[str, Any], data: Any) -> dict[str, Any]:

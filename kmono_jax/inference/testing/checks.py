@@ -89,11 +89,3 @@ def check_dtype(dtype: Any, largest_total: float, k_max: int, methods: Iterable[
     if k_max > limit:
         raise ValueError(f"float32 serves this method up to order {limit}, and the order is {k_max}; {_USE_FLOAT64}")
     return "float32"
-
-
-def suited_to(method: Any, largest_total: float) -> Any:
-    return method.for_totals(float(largest_total)) if isinstance(method, ShapeMethod) else method
-
-
-def can_defer(method: Any) -> bool:
-    return as_method(method).defers_critical_value

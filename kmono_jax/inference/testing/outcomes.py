@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from kmono_jax.data.warnings import warn
 from kmono_jax.inference.datasets import Datasets, Group
 from kmono_jax.inference.testing.checks import check_dtype, check_task
-from kmono_jax.inference.testing.shapes import check_bins, shape_for
+from kmono_jax.inference.testing.shapes import shape_for
 from kmono_jax.kernels.degree import degree_of
 from kmono_jax.kernels.methods import as_method
 from kmono_jax.kernels.methods.adapted import is_built_in
@@ -74,8 +74,6 @@ class Tests:
         orders = options.pop("orders", (shape.k,) if isinstance(shape, KMonotone) else ())
         largest = data.totals.max()
         dtype = check_dtype(dtype, largest, max(orders, default=1), [method])
-        for histogram in data.histograms.values():
-            check_bins(shape, histogram)
         check_task(method, Task(shape, data.longest, alpha, data.independent, fewest_clusters(data)), dtype)
         suited = as_method(method).for_totals(float(largest))
         return cls(shape, tuple(orders), suited, alpha, key_words(seed).copy(), dtype, **options)

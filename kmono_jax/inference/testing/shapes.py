@@ -6,12 +6,14 @@ import numpy as np
 
 from kmono_jax.data.histograms.bins import are_equal
 from kmono_jax.data.histograms.histogram import Histogram
+from kmono_jax.data.warnings import warn
 from kmono_jax.inference.datasets import Datasets, Floats, Group, as_datasets
 from kmono_jax.inference.validation import check_order, check_window
 from kmono_jax.kernels.operators import UNLIMITED
 from kmono_jax.kernels.shapes.base import Shape
 from kmono_jax.kernels.shapes.k_monotone import KMonotone
 from kmono_jax.kernels.shapes.linear import Linear
+from kmono_jax.kernels.shapes.p_curve import PCurve
 from kmono_jax.runtime.padding import bucket, order_bucket
 from kmono_jax.runtime.precision import float64
 
@@ -39,9 +41,13 @@ def check_shape(shape: Any, window: Any = None) -> Shape:
 def read_for(shape: Shape, counts: Any, lumped: bool, truncated: bool) -> Datasets:
     """The data as a test of this shape reads them. For a bounded shape, every cell given is a real one."""
     if shape.bounded:
-        return as_datasets(counts, truncated=True, tolerant=True, by_bins=True)
-    scope = {"window": shape.window, "k_max": shape.k} if isinstance(shape, KMonotone) else {}
-    return as_datasets(counts, lumped=lumped, truncated=truncated, tolerant=True, **scope)
+        data = as_datasets(counts, truncated=True, tolerant=True, by_bins=True)
+    else:
+        scope = {"window": shape.window, "k_max": shape.k} if isinstance(shape, KMonotone) else {}
+        data = as_datasets(counts, lumped=lumped, truncated=truncated, tolerant=True, **scope)
+    for histogram in data.histograms.values():
+        check_bins(shape, histogram)
+    return data
 
 
 def shape_for(group: Group, shape: Shape, lumped: bool) -> Shape:
@@ -53,7 +59,12 @@ def shape_for(group: Group, shape: Shape, lumped: bool) -> Shape:
     width = group.counts.shape[1]
     if not group.counts.any():  # samples that could not be read have no cells for the rows to fit
         return Linear(np.zeros((1, width)), np.float64(0))
-    return padded_rows(shape, int(group.lumped.min()), width, group.histogram, lumped)
+    return padded_rows(shape, cells_given(group), width, group.histogram, lumped or not group.truncated)
+
+
+def cells_given(group: Group) -> int:
+    """Those of a group that was read for a bounded shape. `Abundances` may have brought a lumped cell."""
+    return int(group.lumped.min()) + (0 if group.truncated else 1)
 
 
 def checked_inequalities(shape: Shape, cells: int, histogram: Histogram | None = None) -> tuple[Floats, Floats]:
@@ -61,7 +72,6 @@ def checked_inequalities(shape: Shape, cells: int, histogram: Histogram | None =
     if cells > MAX_BOUNDED_CELLS:
         raise ValueError(f"A bounded shape takes {MAX_BOUNDED_CELLS:,} cells, and there are {cells:,}; use wider bins.")
     if histogram is not None:
-        check_bins(shape, histogram)
         shape = shape.binned(histogram.edges, histogram.share)
     with float64():
         matrix, offset = (np.asarray(part, np.float64) for part in shape.inequalities(cells))
@@ -101,9 +111,22 @@ def padded_rows(
 
 
 def check_bins(shape: Shape, histogram: Histogram) -> None:
-    """A wide bin holds more than its narrow neighbour whatever the density, so a shape of the shares would mislead."""
+    """Refuse bins on which the shape would mislead."""
+    # A wide bin holds more than its narrow neighbour, whatever the density.
     if histogram.edges is not None and not are_equal(histogram.edges) and shape.cells is None:
         raise ValueError(
             f"{shape!r} compares neighbouring bins, so they must have one width. For uneven bins, write the rows on "
             "each bin's share over its width, as shapes.Linear."
+        )
+    if isinstance(shape, PCurve) and histogram.edges is not None:
+        _check_pvalues(histogram.edges, histogram.on_edges if histogram.closed == "left" else 0)
+
+
+def _check_pvalues(edges: Floats, moved_up: int) -> None:
+    if edges[0] < 0 or edges[-1] > 1:
+        raise ValueError(f"P-values lie from 0 to 1, and the bins run from {edges[0]:g} to {edges[-1]:g}; set range.")
+    if moved_up:
+        warn(
+            f"{moved_up:,} p-values lie on the edge of a bin, and are counted in the bin above. A p-value of 0.05 "
+            "belongs with the significant ones, so build the histogram with closed='right' (--closed right)."
         )

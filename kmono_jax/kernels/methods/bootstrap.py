@@ -16,6 +16,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Bool, Float
 
 from kmono_jax.kernels.contrasts.base import Contrasts
+from kmono_jax.kernels.indexing import indices
 from kmono_jax.kernels.methods.base import ShapeMethod, Task
 from kmono_jax.kernels.methods.gaussian.tuned import P1, P2
 from kmono_jax.kernels.methods.hypothesis import Outcome
@@ -178,8 +179,28 @@ class P2Boot(_BootstrapTest):
         rank, worst_row = jnp.min(ranks), jnp.argmin(ranks).astype(jnp.int32)
         falls = falls_at(rank)
         pvalue, error = rows.checked(pvalue_of(falls, rank))
+        error = jnp.sqrt(error**2 + self._variance_from_first(falls_at, falls, rank, worst_row))
         critical_value = (if_wanted(critical, first_accepted, rank) - 1) / self.draws
         return Outcome.decided(rank / self.draws, critical_value, pvalue, error, worst_row, contrasts.valid, alpha)
+
+    def _variance_from_first(
+        self, falls_at: Callable[[Array], Array], falls: Array, rank: Array, worst_row: Array
+    ) -> Array:
+        """What the first set of resamples adds to the variance of the p-value, which is most of it.
+
+        That set gives the rank, which is binomial, and each row's threshold at that rank. The worst row's threshold
+        is the data's own value, so both matter only through the other rows.
+        """
+        is_worst = (indices(len(falls)) == worst_row)[:, None]
+
+        def share(flags: Array) -> Array:
+            return count_true(count_true(flags, 0) > 0, 0).astype(rank.dtype) * (1 / self.draws)
+
+        variance = (rank + 0.5) * (1 - rank * (1 / self.draws))
+        step, hits = jnp.floor(jnp.sqrt(abs(variance))) + 1, share(falls)
+        slope = (share(jnp.where(is_worst, falls, falls_at(rank + step))) - hits) / step
+        by_others = hits - share(falls & is_worst)
+        return slope**2 * abs(variance) + by_others * (1 - hits) * (1 / self.draws)
 
 
 def _order_statistic(values: Float[Array, "rows draws"], rank: Array, whole: bool) -> Float[Array, " rows"]:
