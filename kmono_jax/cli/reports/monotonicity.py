@@ -134,7 +134,7 @@ def _headline(record: Record) -> str:
 
 def _shape(one: Record) -> str:
     if one["k"] is None:
-        return f"That the data are {one['shape']}"
+        return f"The hypothesis that the data are {one['shape']}"
     return f"{one['k']}-monotonicity" + {1: " (a decreasing shape)", 2: " (a convex shape)"}.get(one["k"], "")
 
 

@@ -64,7 +64,7 @@ def histogram(
     if len(columns) > 1:
         check_design_cells(cells)
         design = sparse_design(cell, cells, masses, *_units(columns, len(numbers)))
-    size, share = int(np.count_nonzero((cell >= 0) & (masses > 0))), float(counts.sum() / masses.sum())
+    size, share = int(np.count_nonzero((cell >= 0) & (masses > 0))), float(1 - masses[cell < 0].sum() / masses.sum())
     on_edges = 0 if bins is None else binning.count_on_edges(numbers, cell)
     return Histogram(counts, binning.truncated, binning.edges, closed, size, share, design, on_edges)
 
