@@ -161,7 +161,7 @@ def limit_of(method: Any) -> GaussianTest | None:
         return None
     if not isinstance(method, Method):
         method = check_choice(method, "method", METHODS)
-    limit = as_method(method).gaussian_limit
+    limit = as_method(method).gaussian_limit()
     return limit if isinstance(limit, GaussianTest) else None
 
 

@@ -16,6 +16,7 @@ from kmono_jax.kernels import P2, Hypothesis, Status
 from kmono_jax.kernels.planning import limiting_power
 from kmono_jax.planning.sample_size import Trial, search
 from kmono_jax.reference.shapes import difference_matrix
+from tests.study.own import sign_test
 
 BUMP = np.array([0.36, 0.28, 0.26, 0.1])  # decreasing, and not convex at row 1
 
@@ -185,3 +186,23 @@ def test_planning_in_several_threads_leaves_warnings_on():
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda seed: km.required_sample_size("poisson:h=2", 3, replicates=400, seed=seed), range(8)))
     assert warnings.filters == before
+
+
+def test_a_methods_object_serves_as_its_name_does():
+    options = {"pmf": "poisson:h=2", "k": 3}
+    for name, method in ("p1", km.kernels.P1()), ("p2", km.kernels.P2Boot(199)):
+        assert km.asymptotic_power(**options, size=900, method=method) == km.asymptotic_power(
+            **options, size=900, method=name
+        )
+        assert km.sufficient_sizes(**options, method=method) == km.sufficient_sizes(**options, method=name)
+    by_object = km.required_sample_size(**options, method=km.kernels.P1(), replicates=400)
+    assert by_object == km.required_sample_size(**options, replicates=400)
+    assert by_object.asymptotic_size
+
+
+@pytest.mark.slow
+def test_a_users_test_can_be_planned_for():
+    plan = km.required_sample_size([0.45, 0.55], 1, method=sign_test, replicates=4000)
+    second = stats.binom.isf(0.05, plan.size, 0.5)
+    assert stats.binom.sf(second, plan.size, 0.55) == pytest.approx(plan.power, abs=4 * plan.standard_error)
+    assert (plan.method, plan.asymptotic_size) == ("sign_test", None)

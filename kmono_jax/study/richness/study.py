@@ -8,7 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 from jax import Array
 
-from kmono_jax.inference.richness.options import DEFAULT_METHOD, ESTIMATORS, Estimator
+from kmono_jax.inference.richness.options import DEFAULT_METHOD, ESTIMATORS, Estimator, check_fraction
 from kmono_jax.inference.testing import check_dtype, check_method
 from kmono_jax.inference.validation import check_alpha, check_between, check_choice, check_order, check_window
 from kmono_jax.kernels.methods import Calibration, MethodName
@@ -64,7 +64,7 @@ class RichnessSpecification(Specification):
             confidence=check_between(self.confidence, "confidence", 0.5, 1),
         )
         if self.fraction is not None:
-            self._set(fraction=1.0 if self.fraction == 1 else check_between(self.fraction, "fraction", 0, 1))
+            self._set(fraction=check_fraction(self.fraction))
         for name, model in self.sources.items():
             if model.support < 2:
                 raise ValueError(f"model {name!r} has all its mass on cell 0, so no class is ever seen.")
