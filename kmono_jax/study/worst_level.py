@@ -34,8 +34,8 @@ _MOST_KNOTS = 40  # on more cells, the knots that are tried thin out
 _MOST_PAIRED_KNOTS = 16
 _SHARES = (0.1, 0.3, 0.6)  # of a spline that is mixed in
 _MOST_MIXINGS = 4
-_FIRST_HEAT = 100  # the first heat of a race has this many times fewer replicates than the confirmation
-_THINNING = 4  # each heat keeps one in so many, and gives them so many times the replicates
+_THINNING = 3  # each heat of a race keeps one in so many
+_LEAST_IN_A_HEAT = 50  # replicates for each pmf
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -114,7 +114,7 @@ def worst_level(
         size: the number of observations in a data set.
         cells: the pmfs lie on so many cells, from 0.
         alpha: the nominal level.
-        replicates: the data sets that confirm the rate. The search takes 5 to 15 times as many.
+        replicates: the data sets that confirm the rate. The search takes about 15 times as many.
         window: test only the first so many rows.
         seed: an int or a JAX key.
         draws: the Monte Carlo draws or resamples of a method that is given by its name.
@@ -152,7 +152,7 @@ def worst_level(
         with silenced():
             return run(replace(study, models=models, replicates=replicates), progress=False, client=client)
 
-    best, candidates = _search(simulate, knots, max(replicates // _FIRST_HEAT, 100))
+    best, candidates = _search(simulate, len(knots), replicates)
     confirmed = simulate("confirmation", [best], replicates)
     for message in confirmed.warnings:
         warn(message)
@@ -182,12 +182,13 @@ class _Leader(NamedTuple):
     error: float
 
 
-def _search(simulate: Simulate, knots: NDArray[np.intp], replicates: int) -> tuple[Weights, int]:
+def _search(simulate: Simulate, knots: int, replicates: int) -> tuple[Weights, int]:
     """The mixture that seems worst, and the number that were tried."""
-    single = list(np.eye(len(knots)))
-    paired = [single[place] for place in _spread(len(knots), _MOST_PAIRED_KNOTS)]
+    single = list(np.eye(knots))
+    paired = [single[place] for place in _spread(knots, _MOST_PAIRED_KNOTS)]
     pairs = [(first + second) / 2 for first, second in combinations(paired, 2)]
-    leader, tried = _race(simulate, "splines", single, replicates), len(single)
+    # The worst pmf is nearly always one spline, so that race gets the most replicates.
+    leader, tried = _race(simulate, "splines", single, 2 * replicates), len(single)
 
     def challenged_by(name: str, mixtures: list[Weights]) -> bool:
         """A challenger must win by more than chance, so that the answer stays simple where many pmfs tie."""
@@ -208,15 +209,18 @@ def _search(simulate: Simulate, knots: NDArray[np.intp], replicates: int) -> tup
 
 
 def _race(simulate: Simulate, name: str, mixtures: list[Weights], replicates: int) -> _Leader:
-    """The mixture that is rejected most. Three heats thin the field, each on fresh draws and with more of them."""
-    for heat in range(3):
-        rates = simulate(f"{name}, heat {heat}", mixtures, replicates).rejection_rate.ravel()
-        kept = max(math.ceil(len(mixtures) / _THINNING), 2)
-        mixtures = [mixtures[place] for place in np.argsort(-rates, kind="stable")[:kept]]
-        replicates *= _THINNING
-    final = simulate(f"{name}, final", mixtures, replicates)
-    winner = int(final.rejection_rate.argmax())
-    return _Leader(mixtures[winner], final.rejection_rate.ravel()[winner], final.standard_error.ravel()[winner])
+    """The mixture that is rejected most. Each heat shares `replicates` fresh data sets among those that are left."""
+    left, rejections, runs = np.arange(len(mixtures)), np.zeros(len(mixtures)), 0
+    while True:
+        each = max(replicates // len(left), _LEAST_IN_A_HEAT)
+        heat = simulate(f"{name}, {len(left)} left", [mixtures[place] for place in left], each)
+        rejections[left] += heat.rejections.ravel()
+        runs += each
+        left = left[np.argsort(-rejections[left], kind="stable")]
+        if len(left) <= 2:
+            rate = rejections[left[0]] / runs
+            return _Leader(mixtures[left[0]], rate, math.sqrt(rate * (1 - rate) / runs))
+        left = left[: max(math.ceil(len(left) / _THINNING), 2)]
 
 
 def _spread(count: int, most: int) -> NDArray[np.intp]:
