@@ -25,7 +25,7 @@ from kmono_jax.inference.richness.options import RichnessOptions
 from kmono_jax.inference.richness.rows import AveragedBootstrap, RichnessBootstrap
 from kmono_jax.inference.testing import hypotheses_for, run_decisions
 from kmono_jax.kernels.degree import degree_of
-from kmono_jax.kernels.methods import method_named
+from kmono_jax.kernels.methods.base import ShapeMethod
 from kmono_jax.runtime.lazy import Deferred
 from kmono_jax.runtime.padding import bucket, compress, pad_cells
 from kmono_jax.runtime.seeds import Seed, key_words
@@ -33,11 +33,13 @@ from kmono_jax.runtime.seeds import Seed, key_words
 _CELLS_AT_ONCE = 2**22
 
 
-def bootstrap_richness(sample: Abundances, estimate: float, options: RichnessOptions, seed: Seed) -> RichnessBootstrap:
+def bootstrap_richness(
+    sample: Abundances, estimate: float, options: RichnessOptions, tester: ShapeMethod, seed: Seed
+) -> RichnessBootstrap:
     """Each resample goes through the whole procedure: the tests, the choice of degree and the estimator."""
 
     def run(counts: Floats, numbers: NDArray[np.intp]) -> tuple[Any, ...]:
-        degrees = np.zeros(len(numbers)) if options.k else _degrees(counts, numbers, sample, options, seed)
+        degrees = np.zeros(len(numbers)) if options.k else _degrees(counts, numbers, sample, options, tester, seed)
         table, chosen = monotone_rows(counts, lumped_cell(sample), degrees, _fits(counts, sample, options), options)
         return chosen.estimate, chosen.degree, table.estimate
 
@@ -53,14 +55,16 @@ def bootstrap_richness(sample: Abundances, estimate: float, options: RichnessOpt
     )
 
 
-def bootstrap_averaged(sample: Abundances, averaged: float, options: RichnessOptions, seed: Seed) -> AveragedBootstrap:
+def bootstrap_averaged(
+    sample: Abundances, averaged: float, options: RichnessOptions, tester: ShapeMethod, seed: Seed
+) -> AveragedBootstrap:
     """The same for the averaged estimate, which also weighs the mixtures afresh."""
     words: Any = key_words(seed).copy()  # the caller's key may be gone by the time of the draws
     lumped = lumped_cell(sample)
     occasions = float(sample.occasions) if sample.occasions else None
 
     def run(counts: Floats, numbers: NDArray[np.intp]) -> Floats:
-        degrees, fits = _degrees(counts, numbers, sample, options, words), _fits(counts, sample, options)
+        degrees, fits = _degrees(counts, numbers, sample, options, tester, words), _fits(counts, sample, options)
         lumps, unknown_sizes = np.full(len(counts), lumped, np.int32), np.full(len(counts), np.nan)
         return estimate_rows(options, occasions, counts, lumps, unknown_sizes, degrees, *fits).averaged[:, 0]
 
@@ -118,13 +122,18 @@ def _fits(counts: Floats, sample: Abundances, options: RichnessOptions) -> Fits:
 
 
 def _degrees(
-    counts: NDArray[Any], numbers: NDArray[Any], sample: Abundances, options: RichnessOptions, seed: Seed
+    counts: NDArray[Any],
+    numbers: NDArray[Any],
+    sample: Abundances,
+    options: RichnessOptions,
+    tester: ShapeMethod,
+    seed: Seed,
 ) -> NDArray[Any]:
     """The tested degree of each resample; negative where a test failed."""
     counts = compress(counts, options.window, options.k_max)
     counts = pad_cells(counts, bucket(counts.shape[1]))
     tests = hypotheses_for(options.orders, options.alpha, options.window, lumped_cell(sample))
-    degrees, failed = degree_of(run_decisions(counts, numbers, method_named(options.method), seed, tests, stream=1))
+    degrees, failed = degree_of(run_decisions(counts, numbers, tester, seed, tests, stream=1))
     return np.where(failed, -1, degrees)
 
 

@@ -15,7 +15,8 @@ from kmono_jax.inference.richness.estimates import Cells, number
 from kmono_jax.inference.richness.options import RichnessOptions
 from kmono_jax.inference.testing import hypotheses_for, run_decisions, run_tests
 from kmono_jax.kernels.degree import degree_of
-from kmono_jax.kernels.methods import MethodName, method_named
+from kmono_jax.kernels.methods import as_method
+from kmono_jax.kernels.methods.base import ShapeMethod
 from kmono_jax.kernels.methods.gaussian import GaussianTest
 from kmono_jax.kernels.methods.hypothesis import Outcome, Stage, Verdict
 from kmono_jax.runtime.lazy import Deferred
@@ -30,7 +31,7 @@ class SampleGroup:
     """Some samples' tests at every order, run when first read. Each has the draws that it would have alone."""
 
     samples: Sequence[Abundances]
-    method: MethodName
+    method: ShapeMethod
     options: RichnessOptions
     seed: Any  # its two words
 
@@ -38,8 +39,7 @@ class SampleGroup:
     def outcome(self) -> Outcome:
         options = self.options
         data, orders = as_datasets(self.samples, window=options.window, k_max=options.k_max), options.orders
-        method = method_named(self.method)
-        return run_tests(data, orders, method, options.alpha, options.window, self.seed, for_table=True)
+        return run_tests(data, orders, self.method, options.alpha, options.window, self.seed, for_table=True)
 
     @property
     def verdicts(self) -> NDArray[Any]:
@@ -54,7 +54,7 @@ class Decisions(NamedTuple):
     """`verdicts` are those of the chosen method. A degree is negative where a failed test ended the search."""
 
     verdicts: list[list[int]]
-    degrees: dict[MethodName, NDArray[np.int32]]
+    degrees: dict[str, NDArray[np.int32]]
     groups: list[SampleGroup]
 
     def deferred(self, sample: int, k: int, field: str) -> Any:
@@ -62,23 +62,24 @@ class Decisions(NamedTuple):
         return Deferred(SampleGroup.read, self.groups[sample // GROUP_SIZE], sample % GROUP_SIZE, k, field)
 
 
-def decide_samples(samples: Sequence[Abundances], cells: Cells, options: RichnessOptions, seed: Seed) -> Decisions:
+def decide_samples(
+    samples: Sequence[Abundances], cells: Cells, options: RichnessOptions, tester: ShapeMethod, seed: Seed
+) -> Decisions:
     """Bounds on the p-value settle most tests. The others are run in full, so no decision contradicts its p-value."""
     words, degrees = key_words(seed).copy(), {}
-    groups = [
-        SampleGroup(samples[i : i + GROUP_SIZE], options.method, options, words)
-        for i in range(0, len(samples), GROUP_SIZE)
-    ]
+    starts = range(0, len(samples), GROUP_SIZE)
+    groups = [SampleGroup(samples[start : start + GROUP_SIZE], tester, options, words) for start in starts]
     for name in options.paper_methods:
-        chosen, method = name == options.method, method_named(name)
-        if len(samples) > TESTED_OUTRIGHT and isinstance(method, GaussianTest):
+        chosen = name == options.method
+        method = tester if chosen else as_method(name)
+        if len(samples) > TESTED_OUTRIGHT and type(method) is GaussianTest:
             verdicts = _screened(samples, cells, _Screen(method.standardize), options)
             # Under another method only the degree is reported, so its tests past a rejection do not matter.
             needed = chosen | (np.cumsum(verdicts == Verdict.REJECT, axis=1) == 0)
             if len(rows := np.flatnonzero(np.any((verdicts == Verdict.UNDECIDED) & needed, axis=1))):
-                verdicts[rows] = SampleGroup([samples[row] for row in rows.tolist()], name, options, words).verdicts
+                verdicts[rows] = SampleGroup([samples[row] for row in rows.tolist()], method, options, words).verdicts
         else:
-            tested = groups if chosen else [SampleGroup(samples, name, options, words)]
+            tested = groups if chosen else [SampleGroup(samples, method, options, words)]
             verdicts = np.concatenate([group.verdicts for group in tested])
         degree, failed = degree_of(verdicts)
         degrees[name] = np.where(failed, -1, degree)
@@ -93,8 +94,8 @@ class _Screen(GaussianTest):
     """A Gaussian test without its last stage, the only one that draws."""
 
     @property
-    def stages(self) -> tuple[Stage, ...]:
-        return super().stages[:-1]
+    def contrast_stages(self) -> tuple[Stage, ...]:
+        return super().contrast_stages[:-1]
 
 
 def _screened(samples: Sequence[Abundances], cells: Cells, screen: _Screen, options: RichnessOptions) -> NDArray[Any]:

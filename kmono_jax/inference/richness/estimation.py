@@ -28,7 +28,9 @@ from kmono_jax.inference.richness.options import (
 )
 from kmono_jax.inference.richness.results import RichnessResult, RichnessResults
 from kmono_jax.inference.richness.warnings import richness_warnings
-from kmono_jax.kernels.methods import MethodName, method_named
+from kmono_jax.kernels.methods import MethodName
+from kmono_jax.kernels.methods.base import ShapeMethod
+from kmono_jax.kernels.methods.hypothesis import Method
 from kmono_jax.runtime.seeds import Seed, key_words
 
 _NOT_A_MIXTURE = (
@@ -56,7 +58,7 @@ def estimate_richness(
     k_max: int = 6,
     estimator: Estimator = "empirical",
     selection: Selection = DEFAULT_SELECTION,
-    method: MethodName = DEFAULT_METHOD,
+    method: MethodName | Method = DEFAULT_METHOD,
     window: int | None = 20,
     alpha: float = 0.05,
     confidence: float = 0.95,
@@ -91,7 +93,7 @@ def estimate_richness(
         estimator: "empirical" takes the frequencies as they are, and "least_squares" their k-monotone fit.
         selection: "paper" takes the last order before the first that `method` rejects. "parsimonious" stops
             sooner, once the next order adds only noise, and widens the interval to allow for that.
-        method: the test of k-monotonicity, as in `monotonicity_test`.
+        method: the test of k-monotonicity, by name or as an object, as in `monotonicity_test`.
         window: how many of the first abundances are tested; None for all.
         alpha: the level of the tests, and of the parsimonious stop.
         confidence: that of the interval and of the one-sided lower bound.
@@ -107,7 +109,7 @@ def estimate_richness(
     >>> estimate_richness([1, 1, 1, 2, 2, 5, 8], population=20).interval
     (7.0, 7.0)
     """
-    options = check_options(**locals())
+    options, tester = check_options(**locals())
     key_words(seed)
     samples = as_samples(abundances, layout=layout, samples_in=samples_in, pool=pool, lumped=lumped, column=column)
     fractions = fractions_of(samples, fraction, population)
@@ -116,7 +118,7 @@ def estimate_richness(
     for name, sample in samples.items():
         if not sample.observed:
             results[name] = _nothing(0, "No class was observed, so there is nothing to estimate from.", options)
-        elif reason := _too_long(sample, options):
+        elif reason := _too_long(sample, options, tester):
             if samples.single:
                 raise ValueError(reason)
             results[name] = _nothing(sample.observed, reason, options)
@@ -126,8 +128,9 @@ def estimate_richness(
         found = finite_results(list(ready.values()), [fractions[name] for name in ready], options, seed)
         results.update(zip(ready, found, strict=True))
     elif ready:
-        notes = (_NOT_A_MIXTURE,) * (assume == "poisson_mixture" != options.assume)
-        results.update(zip(ready, _estimate(list(ready.values()), options, seed, notes), strict=True))
+        overruled = assume == "poisson_mixture" and options.assume != assume
+        notes = (_NOT_A_MIXTURE,) if overruled else ()
+        results.update(zip(ready, _estimate(list(ready.values()), options, tester, seed, notes), strict=True))
     if samples.single:
         return results[samples.names[0]]
     return RichnessResults((name, results[name]) for name in samples.names)
@@ -137,9 +140,9 @@ def _nothing(observed: int | None, reason: str, options: RichnessOptions) -> Ric
     return RichnessResult(observed=observed, warnings=(reason,), options=options)
 
 
-def _too_long(sample: Abundances, options: RichnessOptions) -> str:
+def _too_long(sample: Abundances, options: RichnessOptions, tester: ShapeMethod) -> str:
     cells = min(sample.largest, options.tested_cells or sample.largest)
-    limit = getattr(method_named(options.method), "max_cells", MAX_DENSE_CELLS)
+    limit = min(tester.max_cells, MAX_DENSE_CELLS)
     if cells <= limit or options.without_replacement:
         return ""
     return (
@@ -149,14 +152,16 @@ def _too_long(sample: Abundances, options: RichnessOptions) -> str:
 
 
 def _estimate(
-    samples: Sequence[Abundances], options: RichnessOptions, seed: Seed, notes: tuple[str, ...]
+    samples: Sequence[Abundances], options: RichnessOptions, tester: ShapeMethod, seed: Seed, notes: tuple[str, ...]
 ) -> Iterator[RichnessResult]:
     cells = Cells.of(samples, options)
-    decisions = decide_samples(samples, cells, options, seed)
+    decisions = decide_samples(samples, cells, options, tester, seed)
     estimates = estimate_samples(samples, cells, decisions.degrees[options.method], options)
     for sample, result, failed_fit in results_of(samples, estimates, decisions, options):
         if options.bootstrap and result.estimate is not None:
-            result = replace(result, bootstrap=bootstrap_richness(sample, result.estimate, options, seed))
+            result = replace(result, bootstrap=bootstrap_richness(sample, result.estimate, options, tester, seed))
         if options.bootstrap and result.averaged is not None:
-            result = replace(result, averaged_bootstrap=bootstrap_averaged(sample, result.averaged, options, seed))
+            result = replace(
+                result, averaged_bootstrap=bootstrap_averaged(sample, result.averaged, options, tester, seed)
+            )
         yield replace(result, warnings=(*richness_warnings(sample, result, failed_fit), *notes))

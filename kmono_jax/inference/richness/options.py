@@ -17,6 +17,8 @@ from kmono_jax.inference.validation import (
     check_window,
 )
 from kmono_jax.kernels.methods import MethodName
+from kmono_jax.kernels.methods.base import ShapeMethod
+from kmono_jax.kernels.methods.hypothesis import Method
 from kmono_jax.kernels.richness.families import CELLS
 from kmono_jax.runtime.padding import order_bucket
 from kmono_jax.runtime.seeds import Seed
@@ -44,7 +46,7 @@ class RichnessKeywords(TypedDict, total=False):
     k_max: int
     estimator: Estimator
     selection: Selection
-    method: MethodName
+    method: MethodName | Method
     window: int | None
     alpha: float
     confidence: float
@@ -78,7 +80,7 @@ class RichnessOptions:
     k_max: int
     estimator: Estimator
     selection: Selection | Literal["fixed"]
-    method: MethodName
+    method: str  # its name
     window: int | None
     alpha: float
     confidence: float
@@ -91,7 +93,7 @@ class RichnessOptions:
         return range(1, self.k_max + 1)
 
     @property
-    def paper_methods(self) -> tuple[MethodName, ...]:
+    def paper_methods(self) -> tuple[str, ...]:
         """The tests under which a result reports the paper's choice."""
         return tuple(dict.fromkeys(("p1", "p2", self.method)))
 
@@ -110,19 +112,22 @@ class RichnessOptions:
         return None if self.window is None else self.window + order_bucket(self.k_max) + 1
 
 
-def check_options(*, k: Any, selection: Any, method: Any, alpha: Any, **given: Any) -> RichnessOptions:
+def check_options(
+    *, k: Any, selection: Any, method: Any, alpha: Any, **given: Any
+) -> tuple[RichnessOptions, ShapeMethod]:
+    """The options as a result stores them, and the method that they name."""
     k, selection = None if k is None else check_order(k), check_choice(selection, "selection", SELECTIONS)
-    check_method(method, None, "tuned", check_alpha(alpha))
+    tester = check_method(method, None, "tuned", check_alpha(alpha))
     assume = check_choice(given["assume"], "assume", get_args(Assumption))
     without_replacement = given["fraction"] is not None or given["population"] is not None
     if without_replacement:
         _refuse_with_a_fraction(k=k, selection=selection, assume=assume, estimator=given["estimator"])
-    return RichnessOptions(
+    options = RichnessOptions(
         k=k,
         k_max=max(check_order(given["k_max"], "k_max"), k or 1),
         estimator=check_choice(given["estimator"], "estimator", ESTIMATORS),
         selection="fixed" if k else selection,
-        method=method,
+        method=method if isinstance(method, str) else tester.name,
         window=check_window(given["window"]),
         alpha=check_alpha(alpha),
         confidence=check_between(given["confidence"], "confidence", 0.5, 1),
@@ -130,6 +135,7 @@ def check_options(*, k: Any, selection: Any, method: Any, alpha: Any, **given: A
         assume=assume if selection == "parsimonious" and not k else "k_monotone",
         without_replacement=without_replacement,
     )
+    return options, tester
 
 
 def check_fraction(value: Any, name: str = "fraction") -> float:

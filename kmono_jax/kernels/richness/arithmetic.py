@@ -77,13 +77,26 @@ def with_standard_error(
         return result.estimate, result
 
     gradient, result = jax.grad(estimate_and_result, has_aux=True)(counts)
-    error = root(variance_over_classes(counts, gradient, result.estimate))
+    error = root(variance_over_units(counts, gradient, result.estimate))
     return result, jnp.where(jnp.isnan(result.estimate), jnp.nan, error)
 
 
-def variance_over_classes(
-    counts: Float[Array, " cells"], values: Float[Array, " cells"], classes: Float[Array, ""]
+def variance_over_units(
+    counts: Float[Array, " cells"], values: Float[Array, " cells"], units: Float[Array, ""]
 ) -> Float[Array, ""]:
-    """The variance of a sum over independent `classes`. One in cell j adds values[j], and an unseen one adds 0."""
-    mean = quotient(jnp.sum(counts * values), classes)
-    return jnp.sum(counts * (values - mean) ** 2) + (classes - jnp.sum(counts)) * mean**2
+    """The variance of a sum over independent `units`. counts[j] of them add values[j], and any others add 0."""
+    mean = quotient(jnp.sum(counts * values), units)
+    return jnp.sum(counts * (values - mean) ** 2) + (units - jnp.sum(counts)) * mean**2
+
+
+def variance_over_sites(
+    found_on: Float[Array, " cells"], counts: Float[Array, " cells"], steps: Float[Array, " cells"], sites: Array
+) -> Float[Array, ""]:
+    """The variance of a sum over the classes of presence data. `steps` are what one would lose with a site fewer.
+
+    The counts do not say which classes shared a site, so this allows for what is usual in real site tables: that a
+    site's number of classes of any one rarity varies by as much as its mean, and in part together with the others.
+    """
+    detections = found_on * counts
+    if_independent = jnp.sum(detections * at_least(1 - (found_on - 1) / sites, 0) * steps**2)
+    return if_independent + (jnp.sum((detections * steps) ** 2) + jnp.sum(detections * steps) ** 2 / 2) / sites

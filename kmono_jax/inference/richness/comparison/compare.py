@@ -17,6 +17,7 @@ from kmono_jax.inference.richness.curve import facts_of, kernel_arguments, raref
 from kmono_jax.inference.richness.curve_results import Curves
 from kmono_jax.inference.richness.options import Assumption
 from kmono_jax.inference.validation import check_between
+from kmono_jax.kernels.richness.curve import expected_classes
 from kmono_jax.kernels.richness.curve.comparison import classes_at_coverage, difference_limits, ratio_limits
 from kmono_jax.runtime.precision import computing_in
 from kmono_jax.runtime.programs import compiled
@@ -136,16 +137,22 @@ def _compare(
 ) -> tuple[Array, Array, Array]:
     """The sizes at the coverage, and for each measure the two figures, their difference and their ratio."""
 
-    def one(table: Array, facts: Array) -> tuple[Array, Array, Array]:
+    def one(table: Array, facts: Array) -> tuple[Array, Array, Array, Array]:
         counts, limits, given = kernel_arguments(table, facts, by_occasions=by_occasions, finite=finite)
         point = classes_at_coverage(counts, coverage, limits, confidence=confidence, **given)
-        return point.size, jnp.stack(point[:3]), jnp.stack(limits[:3])
+        total = widened = jnp.stack(limits[:3])
+        if not finite:
+            # A shallow sample's upper limit can fall short of what the deeper one shows. Its curve's band does not.
+            far = expected_classes(counts, far_size, limits, confidence=confidence, **given)
+            widened = total.at[2].max(far.upper)
+        return point.size, jnp.stack(point[:3]), total, widened
 
-    def side_by_side(both: Array) -> Array:
-        return jnp.stack([*both, difference_limits(*both), ratio_limits(*both)])
+    def side_by_side(own: Array, compared: Array) -> Array:
+        return jnp.stack([*own, difference_limits(*compared), ratio_limits(*compared)])
 
-    sizes, at_coverage, totals = jax.vmap(one)(tables, facts)
-    return sizes, side_by_side(at_coverage), side_by_side(totals)
+    far_size = 2 * jnp.max(facts[:, 0])
+    sizes, at_coverage, totals, widened = jax.vmap(one)(tables, facts)
+    return sizes, side_by_side(at_coverage, at_coverage), side_by_side(totals, widened)
 
 
 def _compared(rows: Sequence[Sequence[float]]) -> Compared:

@@ -55,7 +55,7 @@ def classes_at_coverage(
     survey = survey_of(counts, abundances, occasions, fraction)
     missing, unseen = 1 - jnp.asarray(coverage).astype(survey.counts.dtype), richness.estimate - survey.observed
     size, classes = size_and_classes(survey, missing, unseen)
-    error = _standard_error(survey, size, classes, missing, richness.estimate)
+    error = _standard_error(survey, size, classes, missing)
     factor = jnp.exp(normal_quantile(tails(confidence, size)[1]) * quotient(error, classes))
     left_after = classes_and_missing(survey, jnp.minimum(jnp.ceil(size) + 1, largest_size(survey)), unseen)[1]
     valid = is_valid(survey, unseen) & (missing >= 0) & (missing < 1)
@@ -95,11 +95,7 @@ def _lowest_ratio(top: Float[Array, " 3"], bottom: Float[Array, " 3"]) -> Float[
 
 
 def _standard_error(
-    survey: Survey,
-    size: Float[Array, ""],
-    classes: Float[Array, ""],
-    missing: Float[Array, ""],
-    richness: Float[Array, ""],
+    survey: Survey, size: Float[Array, ""], classes: Float[Array, ""], missing: Float[Array, ""]
 ) -> Float[Array, ""]:
     """The delta method, on a smooth curve in which a subsample keeps each individual with the same chance.
 
@@ -127,5 +123,5 @@ def _standard_error(
         height += jnp.where(times == 1, quotient(gained, s1), 0) - jnp.where(times == 2, gained / at_least(s2, 1), 0)
         return height + classes_per_slope * times * (all_left_out(times - 1) - novelty)
 
-    variance = sampling_variance(survey, influence(j), influence(j) - influence(j - 1), richness)
+    variance = sampling_variance(survey, influence(j) - influence(j - 1))
     return root(variance + kept**2 * survey.unsampled(survey.size))

@@ -11,7 +11,13 @@ from jaxtyping import Float
 from kmono_jax.kernels.richness.arithmetic import at_least, quotient, root
 from kmono_jax.kernels.richness.classical import chao1_unseen
 from kmono_jax.kernels.richness.curve.finite import finite_gain, finite_gain_limits
-from kmono_jax.kernels.richness.curve.growth import fewest_gained, gain_per_singleton, most_gained, over_its_argument
+from kmono_jax.kernels.richness.curve.growth import (
+    fewest_gained,
+    gain_per_singleton,
+    most_gained,
+    over_its_argument,
+    widened_for_sites,
+)
 from kmono_jax.kernels.richness.curve.rarefaction import Survey
 
 
@@ -40,6 +46,7 @@ def extrapolated_band(
     # No singleton does not prove that none was to be expected, so the upper limit supposes one.
     some = rarest.at[0].set(at_least(rarest[0], 1))
     most = jnp.maximum(_gained(some, unseen[2], size, further), _gained_in_a_long_tail(some, further / size, z))
+    z = widened_for_sites(z, rarest[0], _share(survey))
     lower = fewest_gained(rarest[0], least / some[0], z)
     return lower, most_gained(some[0], jnp.maximum(most, gained) / some[0], z)
 

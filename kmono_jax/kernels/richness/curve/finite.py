@@ -15,7 +15,7 @@ from kmono_jax.kernels.operators import lumped_cell, one_data_set
 from kmono_jax.kernels.richness.arithmetic import at_least, head, normal_quantile, per_occasion, quotient, root, tails
 from kmono_jax.kernels.richness.bounds import Limits
 from kmono_jax.kernels.richness.classical import PointEstimate, point_estimate
-from kmono_jax.kernels.richness.curve.growth import fewest_gained, gain_per_singleton, most_gained
+from kmono_jax.kernels.richness.curve.growth import fewest_gained, gain_per_singleton, most_gained, widened_for_sites
 from kmono_jax.kernels.richness.occasions import fits_occasions
 from kmono_jax.kernels.status import Status
 
@@ -123,6 +123,7 @@ def finite_gain_limits(
     slow_decay = curve.decay / factor
     next_ratio = at_least(curve.decay + curve.bend, slow_decay)
     most = effort * (2 + (next_ratio - slow_decay) * effort) / (2 + next_ratio * effort)
+    z = widened_for_sites(z, rarest[0], share)
     return jnp.minimum(fewest_gained(rarest[0], least, z), gained), at_least(most_gained(rarest[0], most, z), gained)
 
 

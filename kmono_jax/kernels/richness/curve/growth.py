@@ -36,6 +36,14 @@ def most_gained(singletons: Float[Array, ""], gain: Float[Array, ""], z: Float[A
     return limit + jnp.minimum(limit, 1)
 
 
+def widened_for_sites(z: Float[Array, ""], singletons: Float[Array, ""], share: Float[Array, ""]) -> Float[Array, ""]:
+    """The quantile for a count of new classes that arrive a site at a time. `share` is 1 / T, or 0 for abundances.
+
+    As in `variance_over_sites`, a site's own classes are taken to vary by as much as their mean, Q_1 / T.
+    """
+    return z * jnp.sqrt(1 + singletons * share)
+
+
 def over_its_argument(function: Callable[[Array], Array], x: Array) -> Array:
     """f(x) / x, for a function that is close to x near 0."""
     safe = jnp.where(abs(x) > 1e-12, x, 1e-12)

@@ -182,7 +182,7 @@ def _band(
     survey: Survey, at: Float[Array, ""], unseen: Float[Array, " 3"], z: Float[Array, ""]
 ) -> tuple[Float[Array, ""], Float[Array, ""]]:
     observed, further = survey.observed, at_least(at - survey.size, 0)
-    lower, upper = rarefied_band(survey, jnp.minimum(at, survey.size), observed + unseen[0], z)
+    lower, upper = rarefied_band(survey, jnp.minimum(at, survey.size), z)
     fewest, most = extrapolated_band(survey, further, unseen, z)
     beyond = at > survey.size
     lower = jnp.where(beyond, observed + fewest, lower)

@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Float
 
 from kmono_jax.kernels.operators import one_data_set
-from kmono_jax.kernels.richness.arithmetic import at_least, quotient, root, variance_over_classes
+from kmono_jax.kernels.richness.arithmetic import at_least, quotient, root, variance_over_sites, variance_over_units
 
 _LANDMARKS = 16  # sizes at which the band is worked out, to keep it from falling between them
 
@@ -60,45 +60,34 @@ def rarefied(survey: Survey, at: Float[Array, ""]) -> tuple[Float[Array, ""], Fl
     return jnp.sum(survey.counts * found), quotient(survey.size * left_out, survey.total * (survey.size - at))
 
 
-def rarefied_band(
-    survey: Survey, at: Float[Array, ""], classes: Float[Array, ""], z: Float[Array, ""]
-) -> Float[Array, " 2"]:
-    """Limits on the mean number of classes in the population's samples of size `at`, if it has `classes` in all.
+def rarefied_band(survey: Survey, at: Float[Array, ""], z: Float[Array, ""]) -> Float[Array, " 2"]:
+    """Limits on the mean number of classes in the population's samples of size `at`.
 
     That mean never falls as the size grows, so a limit that is reached at one size is kept at the larger ones.
     The landmarks do not depend on `at`, so under `vmap` over sizes they are computed once.
     """
     landmarks = jnp.round(survey.size ** jnp.linspace(0, 1, _LANDMARKS, dtype=at.dtype)).at[-1].set(survey.size)
-    at_landmarks = jax.vmap(lambda size: _normal_limits(survey, size, classes, z))(landmarks)
+    at_landmarks = jax.vmap(lambda size: _normal_limits(survey, size, z))(landmarks)
     passed = landmarks <= at
     passed_or_next = jnp.concatenate([jnp.ones(1, bool), landmarks[:-1] < at])
     reached = jnp.max(jnp.where(passed[:, None], at_landmarks, 0), axis=0)
     reached_next = jnp.max(jnp.where(passed_or_next[:, None], at_landmarks, 0), axis=0)
-    return jnp.minimum(at_least(_normal_limits(survey, at, classes, z), reached), reached_next)
+    return jnp.minimum(at_least(_normal_limits(survey, at, z), reached), reached_next)
 
 
-def sampling_variance(
-    survey: Survey, values: Float[Array, " cells"], steps: Float[Array, " cells"], classes: Float[Array, ""]
-) -> Float[Array, ""]:
-    """The variance of a sum to which each class adds its cell's entry of `values`.
-
-    `steps` are what a class would lose with one individual fewer, which gives the jackknife over individuals.
-    Occasions cannot be left out in turn, since the counts do not say which classes shared one. There the classes
-    are taken as the independent units (Colwell et al. 2012), which is wider, and so allows for unequal sites.
-    """
+def sampling_variance(survey: Survey, steps: Float[Array, " cells"]) -> Float[Array, ""]:
+    """The jackknife variance of a sum over classes. `steps` are what a class would lose with one sighting fewer."""
     if survey.by_occasions:
-        variance = variance_over_classes(survey.counts, values, classes)
+        variance = variance_over_sites(survey.abundances, survey.counts, steps, survey.size)
     else:
-        variance = variance_over_classes(survey.abundances * survey.counts, steps, survey.total)
+        variance = variance_over_units(survey.abundances * survey.counts, steps, survey.total)
     return variance * survey.unsampled(survey.size)
 
 
-def _normal_limits(
-    survey: Survey, at: Float[Array, ""], classes: Float[Array, ""], z: Float[Array, ""]
-) -> Float[Array, " 2"]:
+def _normal_limits(survey: Survey, at: Float[Array, ""], z: Float[Array, ""]) -> Float[Array, " 2"]:
     """The rarefied classes, less and plus z standard errors, kept within what a sample of that size can hold."""
     size, (found, found_by_last, _) = survey.size, _chances(survey, at)
-    mean, variance = jnp.sum(survey.counts * found), sampling_variance(survey, found, found_by_last, classes)
+    mean, variance = jnp.sum(survey.counts * found), sampling_variance(survey, found_by_last)
     # A class that was missed by chance adds nothing to the variance, so the limits allow for one more singleton.
     singleton = at / size * survey.unsampled(size)
     margin = z * root(variance + singleton * at / size)
