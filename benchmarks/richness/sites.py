@@ -29,6 +29,7 @@ def scores(name: str, table: np.ndarray, share: float, design: str, generator: n
     found = {rule: abs(np.log(frame[rule].fillna(observed) / total)) for rule in rules}
     found["holds"] = 100.0 * (frame["lower_bound"] <= total)
     found["covers"] = 100.0 * ((frame["lower"] <= total) & (total <= frame["upper"]))
+    found["stated"] = np.sqrt((frame["averaged_standard_error"] ** 2).mean()) / frame["averaged"].std()
     return pd.DataFrame(found).assign(source=name, share=share)
 
 
@@ -46,6 +47,8 @@ def print_design(design: str, rows: pd.DataFrame) -> None:
 
     header = [design, "ours", *others.values(), "bound holds, %", "interval covers, %"]
     print_table(header, [*(line(*group) for group in rows.groupby("share")), line("all", rows)])
+    quartiles = rows.groupby("source")["stated"].median().quantile([0.25, 0.5, 0.75]).round(2).tolist()
+    print(f"The stated standard error over the spread, quartiles over the tables: {quartiles}\n")
 
 
 if __name__ == "__main__":

@@ -7,11 +7,24 @@ import kmono_jax as km
 from benchmarks.gpu.case import Case, Support
 
 
-def of_samples(function: str, support: Support, count: int, dtype: str) -> Any:
-    rows = support.counts(count).tolist()
-    return getattr(km, function)([km.Abundances.from_frequencies(dict(enumerate(row, 1))) for row in rows])
+def samples_of(support: Support, count: int) -> list[km.Abundances]:
+    return [km.Abundances.from_frequencies(dict(enumerate(row, 1))) for row in support.counts(count).tolist()]
+
+
+def of_samples(function: str, support: Support, count: int, dtype: str, **options: Any) -> Any:
+    return getattr(km, function)(samples_of(support, count), **options)
+
+
+def compared(support: Support, count: int, dtype: str) -> Any:
+    return km.compare_richness(*samples_of(support, 2))
 
 
 CASES = {
-    name: Case(partial(of_samples, name), 2**10, ("float64",), mixed=True) for name in ("estimate_richness", "rarefy")
+    **{
+        name: Case(partial(of_samples, name), 2**10, ("float64",), mixed=True)
+        for name in ("estimate_richness", "rarefy")
+    },
+    # It also runs the program of estimate_richness with a fraction.
+    "rarefy with a fraction": Case(partial(of_samples, "rarefy", fraction=0.3), 2**10, ("float64",), mixed=True),
+    "compare_richness": Case(compared, 2, ("float64",), mixed=True),
 }

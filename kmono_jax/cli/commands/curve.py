@@ -8,7 +8,7 @@ from kmono_jax.cli import terminal
 from kmono_jax.cli.commands.richness import Assume, Fraction, Population, sampling_options
 from kmono_jax.cli.options import Json, Output, Plot, Seed, given, listed, whole, with_defaults
 from kmono_jax.cli.output import check_destinations, print_json, write_figure, write_results
-from kmono_jax.cli.reports.richness import report_curves
+from kmono_jax.cli.reports.richness import how_it_was_read, report_curves
 from kmono_jax.cli.source import Source, with_source
 
 
@@ -75,7 +75,8 @@ def curve(
         write_figure(plot, figures.curve(curves))
     if as_json:
         print_json(records)
-        terminal.note(samples.description)
+        for line in how_it_was_read(samples):
+            terminal.note(line)
     else:
-        report_curves(curves, samples.description, chosen_sizes=sizes is not None)
+        report_curves(curves, how_it_was_read(samples), chosen_sizes=sizes is not None)
     terminal.warn_of_samples({name: outcome["warnings"] for name, outcome in outcomes.items()})

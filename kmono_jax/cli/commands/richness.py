@@ -21,7 +21,7 @@ from kmono_jax.cli.options import (
     with_defaults,
 )
 from kmono_jax.cli.output import check_destinations, print_json, write_figure, write_results
-from kmono_jax.cli.reports.richness import report_comparison, report_richness
+from kmono_jax.cli.reports.richness import how_it_was_read, report_comparison, report_richness
 from kmono_jax.cli.source import Source, with_source
 
 _SAVED = ("seed", "fraction", "population")  # beside the result's own options
@@ -129,9 +129,10 @@ def _estimate(source: Source, options: dict[str, Any], as_json: bool, output: Pa
         write_figure(plot, figures.richness(results))
     if as_json:
         print_json(records)
-        terminal.note(samples.description)
+        for line in how_it_was_read(samples):
+            terminal.note(line)
     else:
-        report_richness(results, samples.description)
+        report_richness(results, how_it_was_read(samples))
     without_estimate_first = sorted(results, key=lambda name: results[name].reported is not None)
     terminal.warn_of_samples({name: results[name].warnings for name in without_estimate_first})
 
@@ -148,7 +149,7 @@ def _compare(
         if name not in _FOR_COMPARING:
             raise ValueError(f"--{name.replace('_', '-')} has no part in a comparison; leave it out.")
     with terminal.working("Reading"):
-        pair, read_as = _two_samples(source, other_file)
+        pair, read_as, reading = _two_samples(source, other_file)
     with terminal.working("Comparing"):
         from kmono_jax.inference.richness.comparison.compare import compare_richness
 
@@ -165,15 +166,16 @@ def _compare(
         write_figure(plot, figures.curve(result))
     if as_json:
         print_json([record])
-        terminal.note(read_as)
+        for line in reading:
+            terminal.note(line)
     else:
-        report_comparison(result, read_as)
+        report_comparison(result, reading)
     for warning in result.warnings:
         terminal.warn(warning)
 
 
-def _two_samples(source: Source, other_file: str | None) -> tuple[dict[str, Any], str]:
-    """The samples by name, and how they were read. Samples of two files take the files' names."""
+def _two_samples(source: Source, other_file: str | None) -> tuple[dict[str, Any], str, list[str]]:
+    """The samples by name, and how they were read: in a sentence, and in full. Those of two files take their names."""
     if other_file is None:
         samples = source.read()
         if len(samples.names) != 2:
@@ -183,11 +185,12 @@ def _two_samples(source: Source, other_file: str | None) -> tuple[dict[str, Any]
             )
         for name, reason in samples.problems.items():
             raise ValueError(f"Sample {name!r} cannot be compared. {reason}")
-        return dict(samples), samples.description
+        return dict(samples), samples.description, how_it_was_read(samples)
     if other_file == source.file:
         raise ValueError("--compare-with names the same file; for two of its samples, use --compare.")
     files = {str(file): replace(source, file=file).read() for file in (source.file, other_file)}
     for file, samples in files.items():
         if len(samples.names) != 1:
             raise ValueError(f"{file} gives {len(samples.names):,} samples; choose one with --sample, or add --pool.")
-    return files, " ".join(f"{file}: {samples.description}" for file, samples in files.items())
+    read_as = " ".join(f"{file}: {samples.description}" for file, samples in files.items())
+    return files, read_as, [f"{file}: {line}" for file, samples in files.items() for line in how_it_was_read(samples)]

@@ -1,11 +1,13 @@
 """The reports on the number of classes, and on its curve."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from kmono_jax.cli.reports.reading import what_was_counted
 from kmono_jax.cli.terminal import counted, method_name, number, print_table, say
 
 if TYPE_CHECKING:
+    from kmono_jax.data import Samples
     from kmono_jax.inference.richness.comparison.results import RichnessComparison
     from kmono_jax.inference.richness.curve_results import Curve
     from kmono_jax.inference.richness.options import RichnessOptions
@@ -19,16 +21,21 @@ _HOLD_UNDER = {
 }
 
 
-def report_richness(results: Mapping[str, "RichnessResult"], read_as: str) -> None:
+def how_it_was_read(samples: "Samples") -> list[str]:
+    """The lines that a report takes as `reading`."""
+    return [samples.description, *what_was_counted(samples)]
+
+
+def report_richness(results: Mapping[str, "RichnessResult"], reading: Sequence[str]) -> None:
     first = next(iter(results.values()))
     if len(results) == 1:
         _report_one(first)
     else:
         _report_many(results)
-    say("", read_as, _settings(first.options))
+    say("", *reading, _settings(first.options))
 
 
-def report_comparison(result: "RichnessComparison", read_as: str) -> None:
+def report_comparison(result: "RichnessComparison", reading: Sequence[str]) -> None:
     header, *rows = result.table_lines()
     say(result.headline, "")
     print_table(header, rows, left=[""])
@@ -40,10 +47,10 @@ def report_comparison(result: "RichnessComparison", read_as: str) -> None:
         )
     used = curve.richness.options
     totals = "" if used.without_replacement else f"; totals under {_HOLD_UNDER[used.assume]}"
-    say("", read_as, f"Settings: {100 * used.confidence:g}% intervals; {_sampling(used)}{totals}.")
+    say("", *reading, f"Settings: {100 * used.confidence:g}% intervals; {_sampling(used)}{totals}.")
 
 
-def report_curves(curves: Mapping[str, "Curve"], read_as: str, *, chosen_sizes: bool) -> None:
+def report_curves(curves: Mapping[str, "Curve"], reading: Sequence[str], *, chosen_sizes: bool) -> None:
     first = next(iter(curves.values()))
     header = [first.unit, "classes", "lower", "upper", "coverage", ""]
     if len(curves) == 1:
@@ -66,7 +73,7 @@ def report_curves(curves: Mapping[str, "Curve"], read_as: str, *, chosen_sizes: 
             say("--size N compares the samples at one size, and --plot draws their curves.")
     used = first.richness.options
     under = "" if used.without_replacement else f" under {_HOLD_UNDER[used.assume]}"
-    say("", read_as, f"Settings: a {100 * used.confidence:g}% band{under}; {_sampling(used)}.")
+    say("", *reading, f"Settings: a {100 * used.confidence:g}% band{under}; {_sampling(used)}.")
 
 
 def _landmarks(curve: "Curve") -> list[dict[str, Any]]:

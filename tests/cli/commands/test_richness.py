@@ -72,6 +72,35 @@ def test_standard_input_and_reading_options(kmono):
     assert kmono.json("richness - --pool", stdin="otu,a,b\nx,1,1\ny,0,1\nz,3,0\n")[0]["table"][0]["estimate"] == 4
 
 
+def test_the_settings_say_how_the_sample_was_taken(kmono):
+    assert "sampled with replacement" in kmono("richness taxicabs").stdout
+    report = kmono("richness taxicabs --population 1e3 --plot figure.svg --output out.csv").stdout
+    assert report.startswith(km.estimate_richness(km.example("taxicabs"), fraction=0.5).headline)
+    assert "without replacement" in report
+    with open("out.csv") as file:
+        (row,) = csv.DictReader(file)
+    assert list(row)[:5] == ["sample", "observed", "classes", "lower", "upper"]
+    assert (row["fraction"], json.loads(row["options"])["population"]) == ("0.5", 1000)
+
+
+def test_two_samples_of_a_file_or_two_files_are_compared(kmono):
+    first, second = [1, 1, 1, 1, 2, 2, 3, 5, 9, 20], [1, 1, 2, 3, 0, 0, 8, 15, 30, 40]
+    rows = "".join(f"otu{place},{a},{b}\n" for place, (a, b) in enumerate(zip(first, second, strict=True)))
+    Path("both.csv").write_text(f"otu,north,south\n{rows}")
+    expected = km.compare_richness(first, second, names=["north", "south"])
+    (found,) = kmono.json("richness both.csv --compare")
+    assert found.items() >= expected.to_dict().items()
+    assert kmono("richness both.csv --compare --plot figure.svg -o out.csv").stdout.startswith(expected.headline)
+    assert "taxicabs is richer than cottontails" in kmono("richness taxicabs --compare-with cottontails").stdout
+
+
+@pytest.mark.slow
+def test_least_squares_returns_on_a_far_flung_sample(kmono, write):
+    (found,) = kmono.json(f"richness {write([1, 1, 1, 2, 2, 3, 4096])} --estimator least_squares")
+    assert found["observed"] == 7 <= found["lower_bound"] <= found["classes"]
+    assert found["table"][0]["estimate"] == pytest.approx(10, rel=0.01)
+
+
 def test_a_file_comes_before_an_example_of_its_name(kmono):
     Path("taxicabs").write_text("abundance,classes\n1,9\n2,3\n")
     assert kmono.json("richness taxicabs")[0]["observed"] == 12
@@ -100,6 +129,13 @@ def test_output_files_say_how_they_were_made(kmono, table):
         ("richness data.csv", "relative abundances"),
         ("richness taxicabs --pool", "--pool says how to read a file"),
         ("richness taxicabs --alpha 0.7", "0.7"),
+        ("richness taxicabs --fraction 30", "at most 1"),
+        ("richness taxicabs --population 499", "500 individuals, more than the population of 499"),
+        ("richness taxicabs --population many", "whole number"),
+        ("richness taxicabs --coverage 0.9", "add --compare"),
+        ("richness table.csv --compare", "gives 5"),
+        ("richness table.csv --compare --sample bad --sample empty", "negative"),
+        ("richness taxicabs --compare-with cottontails -k 2", "--k has no part"),
         ("richness taxicabs --window some", "'some'"),
         ("richness table.csv --sample emty", "include 'empty'"),
         ("richness table.csv --sample bad", "negative"),

@@ -3,6 +3,7 @@ import pickle
 
 import numpy as np
 import pytest
+from hypothesis import example as given_example
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -54,16 +55,39 @@ def test_coverage_within_the_sample_is_the_chance_that_the_next_individual_is_no
     assert 1 - curve.coverage[0] == pytest.approx(curve.classes[1] - curve.classes[0])
 
 
-def test_the_band_holds_the_true_curve_of_gamma_rates():
-    runs, classes, generator = 30, 1000, np.random.default_rng(0)
-    samples = [Abundances.from_counts(generator.negative_binomial(1, 0.5, classes)) for _ in range(runs)]
-    sizes = np.array([300, 2000, 4000])
-    true = classes * stats.nbinom.sf(0, 1, 1 / (1 + sizes / classes))
-    curves = rarefy(samples, sizes).values()
-    held = np.sum([(curve.lower <= true) & (true <= curve.upper) for curve in curves], axis=0)
-    assert held.min() >= stats.binom.ppf(0.001, runs, 0.95)
-    rarefied = [curve.classes[0] for curve in curves]
-    assert np.mean(rarefied) == pytest.approx(true[0], abs=4 * stats.sem(rarefied))
+@pytest.mark.parametrize(
+    "population",
+    [stats.expon.ppf(np.linspace(0.001, 0.999, 1000)), np.array([3100, 900, 40, 2, 1, 1])],
+    ids=["gamma rates", "a few classes dominate"],
+)
+def test_the_band_holds_the_mean_curve_and_then_the_grown_sample(population):
+    runs, size, generator = 60, 1000, np.random.default_rng(0)
+    sizes, shares = np.array([20, 300, 1000, 2000, 4000]), population / population.sum()
+    drawn = generator.choice(len(shares), (runs, sizes[-1]), p=shares)
+    means = np.sum(1 - (1 - shares) ** sizes[:, None], axis=1)
+    true = np.array([np.where(sizes <= size, means, [len(set(row[:at])) for at in sizes]) for row in drawn])
+    curves = rarefy([Abundances.from_counts(np.bincount(row[:size])) for row in drawn], sizes).values()
+    lower, classes, upper = (np.array([getattr(one, name) for one in curves]) for name in ("lower", "classes", "upper"))
+    assert np.sum((lower <= true) & (true <= upper), axis=0).min() >= stats.binom.ppf(0.001, runs, 0.95)
+    assert classes[:, 1].mean() == pytest.approx(means[1], abs=4 * stats.sem(classes[:, 1]))
+
+
+def test_the_band_is_the_jackknifes_with_room_for_one_more_singleton():
+    curve = rarefy(TAXICABS, [100, 250])
+    variances = [float(reference.jackknife_variance(TAXICABS.frequencies, at)) + (at / 500) ** 2 for at in (100, 250)]
+    np.testing.assert_allclose(curve.upper - curve.classes, stats.norm.ppf(0.975) * np.sqrt(variances))
+
+
+@given(st.lists(st.integers(1, 4) | st.integers(1, 5000), min_size=2, max_size=40), st.sampled_from([None, 0.1, 0.9]))
+@given_example([3100, 900, 40, 2, 1, 1], None)
+def test_the_band_stays_within_what_can_happen_and_never_falls(counts, fraction):
+    size = sum(counts)
+    largest = 50 * size if fraction is None else round(size / fraction)
+    sizes = np.unique(np.round([*np.geomspace(1, largest, 150), *np.linspace(1, size, 50), min(size + 1, largest)]))
+    curve = rarefy(counts, sizes.astype(int), fraction=fraction)
+    assert np.all(np.diff([curve.lower, curve.classes, curve.upper]) >= -1e-9)
+    assert np.all(np.diff([np.ones_like(sizes), curve.lower, curve.classes, curve.upper, sizes], axis=0) >= -1e-9)
+    assert np.all(curve.lower[sizes > size] >= len(counts) - 1e-9)
 
 
 def test_a_collection_keeps_its_order_and_names_what_has_no_curve():

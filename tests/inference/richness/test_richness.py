@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from kmono_jax import Abundances, estimate_degree, estimate_richness, example
+from kmono_jax import Abundances, estimate_degree, estimate_richness, example, kernels
 from kmono_jax.data import EXAMPLES, SampleWarning
-from kmono_jax.inference.richness.decisions import BLOCK
 from kmono_jax.reference import mixtures
 from kmono_jax.reference import richness as reference
 
@@ -54,6 +53,35 @@ def test_pvalues_are_those_of_estimate_degree():
     assert [row.pvalue for row in result.table] == estimate_degree(
         TAXICABS, method="p1", window=20, seed=3
     ).pvalues.tolist()
+
+
+def test_a_method_may_be_given_as_its_object():
+    assert estimate_richness(TAXICABS, method=kernels.P2()) == estimate_richness(TAXICABS, method="p2")
+
+
+def test_tables_lead_with_the_figure_to_quote_and_name_the_k_monotone_columns():
+    results = estimate_richness({"taxis": TAXICABS})
+    row, result = results.to_frame().iloc[0], results["taxis"]
+    assert row.iloc[:6].to_dict() == {
+        "sample": "taxis",
+        "observed": 283,
+        "classes": result.averaged,
+        "lower": result.interval[0],
+        "upper": result.interval[1],
+        "lower_bound": result.lower_bound,
+    }
+    assert (row["k_monotone_estimate"], row["estimate"]) == (486, 486)
+    assert (row["k_monotone_lower"], row["k_monotone_upper"]) == result.k_monotone.interval
+    assert result.to_frame().iloc[0, :3].tolist() == [result.averaged, *result.interval]
+    assert estimate_richness(TAXICABS, assume="k_monotone").to_row()["classes"] == 486
+
+
+def test_the_standard_error_of_the_averaged_estimate_matches_its_spread():
+    runs, generator = 200, np.random.default_rng(0)
+    samples = [Abundances.from_counts(generator.negative_binomial(1, 1 / 3, 1000)) for _ in range(runs)]
+    frame = estimate_richness(samples).to_frame()
+    stated = np.sqrt(np.mean(frame["averaged_standard_error"] ** 2))
+    assert stated == pytest.approx(frame["averaged"].std(), rel=4 / np.sqrt(2 * runs))
 
 
 def test_confidence_sets_the_limits():
@@ -102,7 +130,9 @@ def test_occasions_reach_the_estimators_and_the_limits():
     samples = [table_of(enumerate(counts, 1), occasions=occasions) for occasions in (18, None, 7)]
     results = list(estimate_richness([*samples, table_of({1: 9}, occasions=1)]).values())
     for sample, result in zip(samples, results, strict=False):
-        assert result.averaged == pytest.approx(mixtures.averaged(counts, result.estimate, sample.occasions))
+        assert result.averaged == pytest.approx(
+            mixtures.averaged(counts, result.estimate, sample.occasions, result.lower_bound)
+        )
         assert result.poisson_mixture.lower_bound == pytest.approx(mixtures.lower_limit(counts, 0.05, sample.occasions))
     assert results[0].others["chao2"] == pytest.approx(76 + 17 / 18 * 43**2 / 32)
     assert results[0].others["jackknife1"] == pytest.approx(76 + 17 / 18 * 43)
@@ -111,18 +141,25 @@ def test_occasions_reach_the_estimators_and_the_limits():
 
 
 @pytest.mark.slow
-def test_a_large_collection_decides_first_and_gives_the_same_pvalues_whenever_asked(monkeypatch):
+def test_a_large_collection_gives_each_sample_the_decisions_and_pvalues_that_it_has_alone():
     generator = np.random.default_rng(0)
-    samples = [Abundances.from_counts(generator.poisson(generator.gamma(2, 1, 400))) for _ in range(2 * BLOCK + 5)]
-    outright = estimate_richness(samples, seed=4)
-    monkeypatch.setattr("kmono_jax.inference.richness.decisions.TESTED_OUTRIGHT", BLOCK)
+    samples = [Abundances.from_counts(generator.poisson(generator.gamma(2, 1, 400))) for _ in range(400)]
     results, unread = estimate_richness(samples, seed=4), estimate_richness(samples, seed=4)
-    assert callable(vars(results["0"].table[0])["pvalue"])
-    alone = [estimate_richness(sample, seed=4) for sample in samples]
-    assert list(results.values())[::-1] == alone[::-1]
-    assert pickle.loads(pickle.dumps(unread)) == results == outright
+    alone = [estimate_richness(sample, seed=4) for sample in samples[::5]]
+    assert list(results.values())[::5][::-1] == alone[::-1]
+    assert pickle.loads(pickle.dumps(unread)) == results
     rows = [row for result in alone for row in result.table]
     assert {(row.reject, row.pvalue <= 0.05) for row in rows} == {(True, True), (False, False)}
+
+
+@pytest.mark.slow
+def test_a_thorough_survey_of_sites_gets_a_figure_among_the_classical_ones():
+    """A long even spread of occupancies, as in a census of forest plots, takes the mixtures far too high."""
+    survey = table_of({1: 21, 2: 19, 3: 13, 4: 10} | dict.fromkeys(range(5, 50, 2), 7), occasions=50)
+    result = estimate_richness(survey)
+    assert (
+        result.others["chao2"] < result.averaged < result.others["jackknife2"] < 0.9 * result.poisson_mixture.estimate
+    )
 
 
 def test_a_fixed_order_has_the_normal_interval_and_says_when_it_is_unfit():
@@ -254,6 +291,16 @@ def test_bootstrap_chooses_the_degree_afresh_and_counts_what_is_undefined():
     assert np.count_nonzero(spread.degrees) >= 3
     assert spread.standard_error > (1 + 4 / np.sqrt(2 * 512)) * spread.order_standard_errors[1]
     assert spread != estimate_richness(TAXICABS, bootstrap=512, seed=1).bootstrap
+
+
+@pytest.mark.slow
+def test_the_averaged_estimate_has_a_bootstrap_of_its_own():
+    result = estimate_richness(TAXICABS, bootstrap=512)
+    spread = result.averaged_bootstrap
+    assert spread.interval[0] < result.averaged < spread.interval[1] < result.estimate
+    assert spread.standard_error == pytest.approx(result.averaged_standard_error, rel=0.3)
+    assert pickle.loads(pickle.dumps(result)) == result
+    assert result.to_row()["averaged_bootstrap_standard_error"] == spread.standard_error
 
 
 @pytest.mark.slow
