@@ -29,7 +29,8 @@ def scores(name: str, table: np.ndarray, share: float, design: str, generator: n
     found = {rule: abs(np.log(frame[rule].fillna(observed) / total)) for rule in rules}
     found["holds"] = 100.0 * (frame["lower_bound"] <= total)
     found["covers"] = 100.0 * ((frame["lower"] <= total) & (total <= frame["upper"]))
-    found["stated"] = np.sqrt((frame["averaged_standard_error"] ** 2).mean()) / frame["averaged"].std()
+    spread = frame["averaged"].std() or np.nan  # a table whose classes are all common has none
+    found["stated"] = np.sqrt((frame["averaged_standard_error"] ** 2).mean()) / spread
     return pd.DataFrame(found).assign(source=name, share=share)
 
 

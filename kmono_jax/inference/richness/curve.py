@@ -206,8 +206,9 @@ def _points_of_like_samples(
         return _point_rows(*settings, tables[owners], facts[owners], sizes, by_occasions=by_occasions, finite=finite)
 
     cells = tables.shape[-1] * _SIZES_AT_ONCE[1]
+    # A few samples are padded to one shape, so that a sample's rounding does not depend on its company.
     most = current().batch(32 * cells, streamed=cells)
-    values = in_chunks(call, np.repeat(np.arange(len(samples)), runs), sizes.reshape(-1, run), most=most)
+    values = in_chunks(call, np.repeat(np.arange(len(samples)), runs), sizes.reshape(-1, run), most=most, least=8)
     return [own[: len(grid)] for own, grid in zip(values.reshape(len(samples), runs * run, -1), grids, strict=True)]
 
 

@@ -48,6 +48,7 @@ def test_the_limits_hold_and_the_error_is_small(name, fraction, largest_error):
         assert np.mean(abs(np.log(frame["classes"] / 2000))) < largest_error
 
 
+@pytest.mark.slow
 def test_a_census_closes_on_the_observed_number():
     result, curve = estimate_richness(TAXICABS, fraction=1), rarefy(TAXICABS, fraction=1)
     assert (result.reported, *result.interval, result.lower_bound) == (283,) * 4
@@ -55,6 +56,7 @@ def test_a_census_closes_on_the_observed_number():
     np.testing.assert_allclose([curve.lower, curve.upper], [curve.classes] * 2)
 
 
+@pytest.mark.slow
 def test_the_curve_ends_on_the_estimate_for_the_population():
     curve = rarefy(TAXICABS, population=1500)
     result = curve.richness
@@ -77,6 +79,7 @@ def test_each_sample_of_a_collection_may_have_its_own_fraction():
     assert pickle.loads(pickle.dumps(results)) == results
 
 
+@pytest.mark.slow
 def test_the_bootstrap_agrees_with_the_standard_error():
     result = estimate_richness(TAXICABS, fraction=0.5, bootstrap=512)
     assert result.averaged_bootstrap.standard_error == pytest.approx(result.averaged_standard_error, rel=4 / 1024**0.5)

@@ -131,7 +131,7 @@ def _for_each(given: Any, option: str, names: tuple[str, str]) -> Any:
     return dict(zip(names, given, strict=True))
 
 
-@partial(compiled, static_argnames=("by_occasions", "finite"))
+@partial(compiled, quick=True, static_argnames=("by_occasions", "finite"))
 def _compare(
     coverage: Array, confidence: Array, tables: Array, facts: Array, *, by_occasions: bool, finite: bool
 ) -> tuple[Array, Array, Array]:

@@ -22,8 +22,8 @@ from kmono_jax.kernels.status import Status
 BEND_SPREAD = 0.4  # the standard deviation of c / r among populations, about the log series' 1
 BEND_MISFIT = 0.2  # that of the best c for a population's whole curve, about the c of its rarest classes, over r
 # The limits move the decay, the bend and the count of new classes all at once. The count takes its full quantile, so
-# the other two take these parts of theirs.
-DECAY_PART, BEND_PART = 0.3, 0.5
+# the other two take this part of theirs.
+PART = 0.5
 
 
 class _Curve(NamedTuple):
@@ -33,6 +33,7 @@ class _Curve(NamedTuple):
     positive_decay: Float[Array, ""]  # with S_1 and S_2 at least 1
     log_decay_error: Float[Array, ""]
     bend: Float[Array, ""]
+    bend_error: Float[Array, ""]
     raw_bend: Float[Array, ""]  # before it is shrunk
     raw_bend_variance: Float[Array, ""]
 
@@ -61,7 +62,7 @@ def finite_richness(
 
     >>> import jax
     >>> [round(float(value)) for value in jax.jit(finite_richness)(jnp.array([142, 81, 49, 7, 3, 1]), 0.5)[:4]]
-    [376, 343, 417, 348]
+    [376, 341, 423, 346]
     """
     counts = one_data_set(counts)
     fraction, share = jnp.asarray(fraction).astype(counts.dtype), per_occasion(occasions, counts)
@@ -112,16 +113,17 @@ def finite_gain_limits(
 ) -> tuple[Float[Array, ""], Float[Array, ""]]:
     """Limits on `finite_gain`, each of which grows with the effort."""
     curve, gained = _read_curve(rarest, share), finite_gain(rarest, effort, share)
-    factor = jnp.exp(DECAY_PART * z * curve.log_decay_error)
+    factor = jnp.exp(PART * z * curve.log_decay_error)
 
     # The lower limit does not lean on the log series, which has more rare classes than an even population.
-    bend_error = root(BEND_PART**2 * curve.raw_bend_variance + (BEND_MISFIT * curve.positive_decay) ** 2)
+    bend_error = root(PART**2 * curve.raw_bend_variance + (BEND_MISFIT * curve.positive_decay) ** 2)
     least_bend = jnp.minimum(curve.raw_bend, curve.bend) - z * bend_error
     least = gain_per_singleton(effort, curve.positive_decay * factor, least_bend)
 
     # No population with these first three frequencies adds more than one of singletons and classes of one other size.
     slow_decay = curve.decay / factor
-    next_ratio = at_least(curve.decay + curve.bend, slow_decay)
+    most_bend = jnp.maximum(curve.raw_bend, curve.bend) + PART * z * curve.bend_error
+    next_ratio = at_least(curve.decay + most_bend, slow_decay)
     most = effort * (2 + (next_ratio - slow_decay) * effort) / (2 + next_ratio * effort)
     z = widened_for_sites(z, rarest[0], share)
     return jnp.minimum(fewest_gained(rarest[0], least, z), gained), at_least(most_gained(rarest[0], most, z), gained)
@@ -144,6 +146,7 @@ def _read_curve(rarest: Float[Array, " 3"], share: Float[Array, ""]) -> _Curve:
         positive_decay=positive_decay,
         log_decay_error=jnp.sqrt(1 / some_s1 + 1 / some_s2),
         bend=weight * raw_bend + (1 - weight) * decay,
+        bend_error=root((1 - weight) * prior_variance),
         raw_bend=raw_bend,
         raw_bend_variance=variance,
     )
