@@ -3,6 +3,7 @@
 import json
 import pickle
 import shutil
+import sys
 import warnings
 from importlib import import_module
 from pathlib import Path
@@ -140,6 +141,7 @@ def test_a_saved_study_opens_whole(release, key):
 @pytest.mark.slow
 @each("studies")
 def test_a_part_done_checkpoint_ends_with_the_released_numbers(release, key, tmp_path):
+    sys.modules.pop("released_functions", None)  # an earlier test imported it from another folder
     folder = shutil.copytree(HERE / release / "studies", tmp_path / "studies")
     checkpoint = folder / f"{key}.checkpoint.json"
     part_done = km.load_study(checkpoint).replicates
