@@ -13,11 +13,11 @@ from matplotlib.figure import Figure
 
 from benchmarks.least_squares.batches import K, samples
 from kmono_jax.kernels.least_squares import fit_by_gradient
-from kmono_jax.kernels.least_squares.basis import Basis
 from kmono_jax.kernels.least_squares.finish.search import Search, begin
 from kmono_jax.kernels.least_squares.finish.step import step
 from kmono_jax.kernels.least_squares.fit import first_knots
 from kmono_jax.kernels.least_squares.problem import Problem
+from kmono_jax.kernels.solvers.splines.basis import Basis
 from kmono_jax.reference import least_squares as reference
 
 CELLS = 64

@@ -62,12 +62,12 @@ def fit_monotone(
         basis = np.vstack([basis[: len(f) - 1], basis[len(f) - 1 :].sum(axis=0)])
     f = np.pad(f, (0, len(basis) - len(f)))
     if not normalize:
-        return basis @ _non_negative_solution(basis, f)
-    weights = _non_negative_solution(np.vstack([basis - f[:, None], np.ones(size)]), np.append(0 * f, 1))
+        return basis @ non_negative_solution(basis, f)
+    weights = non_negative_solution(np.vstack([basis - f[:, None], np.ones(size)]), np.append(0 * f, 1))
     return basis @ weights / weights.sum()
 
 
-def _non_negative_solution(matrix: NDArray[np.float64], target: NDArray[np.float64]) -> NDArray[np.float64]:
+def non_negative_solution(matrix: NDArray[np.float64], target: NDArray[np.float64]) -> NDArray[np.float64]:
     """SciPy's NNLS now and then stops short on a degenerate problem, so its answer is checked."""
     weights = nnls(matrix, target, maxiter=100 * matrix.shape[1])[0]
     slope = matrix.T @ (matrix @ weights - target)

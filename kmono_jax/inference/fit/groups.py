@@ -10,6 +10,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from kmono_jax.inference.datasets import Group
+from kmono_jax.inference.fit.reading import MAX_CELLS
 from kmono_jax.inference.shapes import spline_mixture, spline_weights
 from kmono_jax.kernels.device import Device
 from kmono_jax.kernels.least_squares import fit_batch, fit_by_gradient
@@ -21,7 +22,6 @@ from kmono_jax.runtime.devices import current
 from kmono_jax.runtime.padding import bucket, order_bucket, pad_cells
 from kmono_jax.runtime.programs import compiled
 
-MAX_CELLS = 2**20
 MAX_KNOTS = 1024
 SLOT_COUNTS = (64, 256, MAX_KNOTS)
 LARGE_BATCH = 1024
@@ -39,13 +39,16 @@ class Options(NamedTuple):
 
 
 class Fits(NamedTuple):
-    """The kernel's `Fit` for each row, without the pmf, which follows from the knots and weights."""
+    """A kernel's fit of each row. The pmf follows from the knots and weights, unless it is given `on_cells`."""
 
     knots: Any
     weights: Any
     gap: Any
     steps: Any
     status: Any
+    loglik: Any = None
+    on_cells: Any = None
+    history: Any = None
 
 
 def fit_exactly(group: Group, options: Options) -> Fits:
@@ -58,13 +61,13 @@ def fit_exactly(group: Group, options: Options) -> Fits:
     fit, slots = _solve(group, options, first), first
     for more in later:
         full = np.count_nonzero(fit.weights, axis=1) == slots
-        redo, slots = np.flatnonzero((fit.status != Status.OK) & (full | (cells <= SHORT))), more
+        redo, slots = np.flatnonzero((fit.status == Status.NOT_CONVERGED) & (full | (cells <= SHORT))), more
         if redo.size and cells > SHORT and group.lumped[0] == UNLIMITED:
             done, unchanged = _already_monotone(group.counts[redo], options.k)
-            fit, redo = _replaced(fit, redo[done], unchanged), redo[~done]
+            fit, redo = replaced(fit, redo[done], unchanged), redo[~done]
         if not redo.size:
             break
-        fit = _replaced(fit, redo, _solve(Group._make(values[redo] for values in group), options, slots))
+        fit = replaced(fit, redo, _solve(group.some(redo), options, slots))
     return fit
 
 
@@ -75,7 +78,7 @@ def fit_roughly(group: Group, options: Options) -> Fits:
     )
     for factor in (4, 8, 16, 32):
         cells = factor * group.counts.shape[1]
-        size = _chunk(current(), len(group.counts), lanes_on(current(), cells, order_bucket(options.k), 1))
+        size = chunk_rows(current(), len(group.counts), lanes_on(current(), cells, order_bucket(options.k), 1))
         fit = _run(kernel, group._replace(counts=pad_cells(group.counts, cells)), size)
         if fit.knots.max() < cells // 2 or cells >= MAX_CELLS:
             break
@@ -100,10 +103,10 @@ def _solve(group: Group, options: Options, slots: int) -> Fits:
     plan = {"k_max": k_max, "fixed": large, "slots": slots, "gradient_steps": options.gradient_steps, "device": device}
     program = partial(_fit_few if quick else _fit_many, **plan)
     lanes = lanes_on(device, group.counts.shape[1], k_max, slots)
-    return _run(partial(program, options.k, options.normalize), group, _chunk(device, count, lanes, large))
+    return _run(partial(program, options.k, options.normalize), group, chunk_rows(device, count, lanes, large))
 
 
-def _chunk(device: Device, count: int, lanes: int, large: bool = False) -> int:
+def chunk_rows(device: Device, count: int, lanes: int, large: bool = False) -> int:
     """The rows of one call. There are few sizes, because each is another program."""
     if device.accelerator:
         return min(bucket(count), lanes)
@@ -129,8 +132,12 @@ def _descend(k: Array, normalize: Array, counts: Array, lumped_at: Array | None 
 
 
 def _run(kernel: Callable[..., Fits], group: Group, size: int) -> Fits:
+    return run_spread(kernel, [group.counts] if group.lumped[0] == UNLIMITED else [group.counts, group.lumped], size)
+
+
+def run_spread(kernel: Callable[..., Fits], rows: list[Any], size: int) -> Fits:
     """The chunks get equal shares of the rows, and are filled up with rows of zeros, which the solver skips."""
-    count = len(group.counts)
+    count = len(rows[0])
     chunks = -(-count // size)
     chunk, place = np.divmod(np.arange(count), -(-count // chunks))
     places = chunk * size + place
@@ -140,7 +147,6 @@ def _run(kernel: Callable[..., Fits], group: Group, size: int) -> Fits:
         padded[places] = values
         return padded
 
-    rows: list[Any] = [group.counts] if group.lumped[0] == UNLIMITED else [group.counts, group.lumped]
     return jax.tree.map(lambda values: values[places], in_chunks(kernel, *map(spread, rows), most=size, least=size))
 
 
@@ -156,10 +162,10 @@ def _already_monotone(counts: NDArray[np.float64], k: int) -> tuple[NDArray[np.b
     return done, jax.tree.map(lambda values: values[done], fit)
 
 
-def _replaced(fit: Fits, rows: NDArray[np.intp], new: Fits) -> Fits:
+def replaced(fit: Fits, rows: NDArray[np.intp], new: Fits) -> Fits:
     if rows.size:
         slots = max(fit.knots.shape[1], new.knots.shape[1])
         fit = widened(fit, slots)
-        for values, better in zip(fit, widened(new, slots), strict=True):
+        for values, better in zip(jax.tree.leaves(fit), jax.tree.leaves(widened(new, slots)), strict=True):
             values[rows] = better
     return fit

@@ -5,10 +5,11 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from kmono_jax.kernels.least_squares.arrays import dot, epsilon, places
-from kmono_jax.kernels.least_squares.basis import Basis
-from kmono_jax.kernels.least_squares.problem import Gradient, Problem
-from kmono_jax.kernels.least_squares.tail import edge_shares, most_tail_knots, overlap
+from kmono_jax.kernels.least_squares.problem import Problem
+from kmono_jax.kernels.solvers.mixtures.arrays import dot, epsilon
+from kmono_jax.kernels.solvers.splines.basis import Basis
+from kmono_jax.kernels.solvers.splines.slopes import Gradient
+from kmono_jax.kernels.solvers.splines.tail import edge_shares, overlap, tail_selector
 from kmono_jax.kernels.xla import total
 
 # Up to this many numbers, the columns written out are faster than cumulative sums.
@@ -22,11 +23,7 @@ class Columns:
 
     def __init__(self, basis: Basis, problem: Problem, knots: Float[Array, "slots lanes"]) -> None:
         self.basis, self.problem, self.knots = basis, problem, knots
-        far = knots >= basis.cells
-        size = most_tail_knots(basis.k_max, len(knots))
-        further = total((far[:, None] & (knots[:, None] > knots)).astype(knots.dtype))
-        picked = (further == size - 1 - places(size, knots.dtype)[:, None]) & far
-        self.to_tail = picked.astype(knots.dtype)
+        self.to_tail = tail_selector(basis, knots)
         self.tail_knots = dot(self.to_tail, knots)
         self.overlaps = problem.if_lumped(0, overlap(basis, basis.k, self.tail_knots[None], self.tail_knots[:, None]))
         escaped = problem.escaped(knots)

@@ -11,12 +11,12 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from kmono_jax.kernels.least_squares import active_set
-from kmono_jax.kernels.least_squares.basis import Basis
 from kmono_jax.kernels.least_squares.columns import Columns
 from kmono_jax.kernels.least_squares.finish.search import Solution
 from kmono_jax.kernels.least_squares.problem import Problem
 from kmono_jax.kernels.sharding import varying
+from kmono_jax.kernels.solvers.mixtures import active_set
+from kmono_jax.kernels.solvers.splines.basis import Basis
 from kmono_jax.kernels.xla import total
 
 

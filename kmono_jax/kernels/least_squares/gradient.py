@@ -5,12 +5,12 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from kmono_jax.kernels.least_squares.arrays import dot
-from kmono_jax.kernels.least_squares.basis import Basis
 from kmono_jax.kernels.least_squares.certificate import Evidence, level_and_slack
 from kmono_jax.kernels.least_squares.problem import Problem
 from kmono_jax.kernels.operators import shift
 from kmono_jax.kernels.sharding import varying
+from kmono_jax.kernels.solvers.mixtures.arrays import dot
+from kmono_jax.kernels.solvers.splines.basis import Basis
 from kmono_jax.kernels.xla import total
 
 GRADIENT_STEPS = 20

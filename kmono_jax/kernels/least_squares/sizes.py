@@ -1,12 +1,11 @@
 """How many fits run side by side, from the device and from what one fit keeps in memory."""
 
 from kmono_jax.kernels.device import Device
-from kmono_jax.kernels.least_squares.basis import padded_size
-from kmono_jax.kernels.least_squares.tail import most_probes, most_tail_knots
+from kmono_jax.kernels.solvers.mixtures.lanes import device_lanes
+from kmono_jax.kernels.solvers.splines.basis import padded_size
+from kmono_jax.kernels.solvers.splines.tail import most_probes, most_tail_knots
 
 MOST_DEFAULT_SLOTS = 128
-# A CPU's lanes fill whole vectors. Under half of one, a single lane is faster: its products are library calls.
-VECTOR = 8
 
 
 def default_slots(cells: int) -> int:
@@ -25,7 +24,4 @@ def lanes_on(device: Device, cells: int, k_max: int, slots: int, itemsize: int =
     """As many as a CPU core's cache holds, or an accelerator's memory."""
     tail = most_tail_knots(k_max, slots)
     streamed = slots**2 + 4 * cells + 2 * (k_max + tail) * most_probes(tail)
-    lanes = device.batch(numbers_held(cells, k_max, slots), streamed=streamed, itemsize=itemsize)
-    if device.accelerator:
-        return lanes
-    return 1 if lanes < VECTOR // 2 else -(-lanes // VECTOR) * VECTOR
+    return device_lanes(device, numbers_held(cells, k_max, slots), streamed, itemsize)

@@ -209,7 +209,7 @@ def test_plain_projected_gradient_approaches_the_fit_and_says_how_far_it_is():
     [
         ([3, -1], {}, r"counts\[1\] is -1"),
         ([3, np.nan], {}, "finite"),
-        ([[1, 2], [0, 0]], {}, "empty data set"),
+        ([0, 0], {}, "empty data set"),
         ([], {}, "empty"),
         ([3, 1], {"k": 0}, "k must be"),
         ([3, 1], {"normalize": "no"}, "normalize must be True or False"),

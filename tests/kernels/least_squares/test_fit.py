@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from kmono_jax.kernels.least_squares import fit_batch, fit_by_gradient, fit_monotone, tail
-from kmono_jax.kernels.least_squares.basis import Basis
 from kmono_jax.kernels.least_squares.certificate import Evidence, certify, level_and_slack
 from kmono_jax.kernels.least_squares.columns import Columns
-from kmono_jax.kernels.least_squares.lanes import in_lanes
 from kmono_jax.kernels.least_squares.problem import Problem
+from kmono_jax.kernels.solvers.mixtures.lanes import in_lanes
+from kmono_jax.kernels.solvers.splines.basis import Basis
 from kmono_jax.kernels.status import Status
 from kmono_jax.reference import least_squares as reference
 from kmono_jax.runtime.programs import compiled

@@ -6,12 +6,13 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool, Float
 
-from kmono_jax.kernels.least_squares.arrays import best_of, better, dot, epsilon
-from kmono_jax.kernels.least_squares.basis import Basis
-from kmono_jax.kernels.least_squares.finish.search import Candidate, Reading, Search
-from kmono_jax.kernels.least_squares.problem import Gradient, Problem
-from kmono_jax.kernels.least_squares.tail import furthest_knot, probes
+from kmono_jax.kernels.least_squares.finish.search import Appraisal, Candidate, Search
+from kmono_jax.kernels.least_squares.problem import Problem
 from kmono_jax.kernels.operators import shift
+from kmono_jax.kernels.solvers.mixtures.arrays import best_of, better, dot, epsilon
+from kmono_jax.kernels.solvers.splines.basis import Basis
+from kmono_jax.kernels.solvers.splines.slopes import Gradient
+from kmono_jax.kernels.solvers.splines.tail import furthest_knot, probes
 from kmono_jax.kernels.xla import kept, largest
 
 # A step that only refines the weights uses up this much of the allowance for polishing; one that adds a knot uses 1.
@@ -23,12 +24,12 @@ Merit = Callable[[Array, Array], Array]
 
 
 def plan_next_step(
-    basis: Basis, search: Search, reading: Reading, tail_energy: Float[Array, " lanes"], busy: Bool[Array, " lanes"]
+    basis: Basis, search: Search, appraisal: Appraisal, tail_energy: Float[Array, " lanes"], busy: Bool[Array, " lanes"]
 ) -> Search:
     """The search, with its next candidate, or settled. A `busy` lane has not finished solving on its knots."""
     problem, face = search.problem, search.face
     merit = _merit_rule(basis, search, tail_energy)
-    knot, best_merit = _best_knot(basis, search, reading, merit)
+    knot, best_merit = _best_knot(basis, search, appraisal, merit)
     shortfall = best_merit * jnp.sqrt(problem.height(basis, knot))
     # The slopes at the knots in use should be zero. While they rival the new knot's, it may be only their echo.
     unsolved = largest(kept(merit(face.labels, abs(face.slope))))
@@ -68,12 +69,12 @@ def _merit_rule(basis: Basis, search: Search, tail_energy: Float[Array, " lanes"
     return merit
 
 
-def _best_knot(basis: Basis, search: Search, reading: Reading, merit: Merit) -> tuple[Array, Array]:
+def _best_knot(basis: Basis, search: Search, appraisal: Appraisal, merit: Merit) -> tuple[Array, Array]:
     """The most promising knot, among all those on the cells and a few probes past them, and its merit."""
-    problem, gradient = search.problem, reading.gradient
+    problem, gradient = search.problem, appraisal.gradient
 
     def best_among(knots: Array, slopes: Array) -> tuple[Array, ...]:
-        merits = kept(merit(knots, reading.level - slopes))
+        merits = kept(merit(knots, appraisal.level - slopes))
         if not basis.short:
             return best_of(merits, merits, knots)
         novelty = problem.if_lumped(1, _novelty(basis, search.face.labels, knots))

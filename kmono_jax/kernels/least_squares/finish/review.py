@@ -4,21 +4,21 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool, Float
 
-from kmono_jax.kernels.least_squares import active_set
-from kmono_jax.kernels.least_squares.active_set import Face
-from kmono_jax.kernels.least_squares.basis import Basis
 from kmono_jax.kernels.least_squares.certificate import Evidence, certify
-from kmono_jax.kernels.least_squares.finish.search import Reading, Search, Solution, Walk
+from kmono_jax.kernels.least_squares.finish.search import Appraisal, Search, Solution, Walk
 from kmono_jax.kernels.least_squares.problem import Problem
+from kmono_jax.kernels.solvers.mixtures import active_set
+from kmono_jax.kernels.solvers.mixtures.active_set import Face
+from kmono_jax.kernels.solvers.splines.basis import Basis
 
 STRETCHES_PER_REVIEW = 5
 MOST_STRETCHES = 2000
 
 
-def review(basis: Basis, search: Search, reading: Reading) -> tuple[Search, Solution, Bool[Array, " lanes"]]:
+def review(basis: Basis, search: Search, appraisal: Appraisal) -> tuple[Search, Solution, Bool[Array, " lanes"]]:
     """The search to go on with, its fit so far, and whether that fit is final.
 
-    Only a lane with a fresh reading is judged, and one of these holds for it:
+    Only a lane with a fresh appraisal is judged, and one of these holds for it:
     - Some knots are dust. It goes back to work, to drive them out.
     - The proof succeeds, and it is done.
     - The proof pauses, so as not to hold up the other lanes. It stays settled.
@@ -28,26 +28,26 @@ def review(basis: Basis, search: Search, reading: Reading) -> tuple[Search, Solu
     """
     problem, face, walk = search.problem, search.face, search.walk
     push = _push_on_dust(basis, problem, face)
-    dusty = reading.fresh & jnp.any(push > 0, 0) & ~search.out_of_steps
+    dusty = appraisal.fresh & jnp.any(push > 0, 0) & ~search.out_of_steps
 
-    evidence = Evidence(search.residual, reading.gradient, reading.level, face.labels, face.weights, face.slope)
+    evidence = Evidence(search.residual, appraisal.gradient, appraisal.level, face.labels, face.weights, face.slope)
     already_checked = jnp.where(walk.paused, walk.reached, 0)
-    proof = certify(basis, problem, evidence, reading.fresh & ~dusty, STRETCHES_PER_REVIEW, already_checked)
+    proof = certify(basis, problem, evidence, appraisal.fresh & ~dusty, STRETCHES_PER_REVIEW, already_checked)
 
     paused = proof.unfinished & (walk.stretches < MOST_STRETCHES)
     stuck = search.out_of_steps | proof.unfinished | (~dusty & ~search.has_room(basis))
-    done = proof.optimal | (reading.fresh & ~paused & stuck)
+    done = proof.optimal | (appraisal.fresh & ~paused & stuck)
 
     search = search._replace(
         face=face._replace(slope=jnp.where(dusty, push, face.slope)),
         # A lane that is done keeps its place, so that the next review repeats its verdict.
         walk=Walk(
-            reached=jnp.where(reading.fresh & ~done, proof.witness, walk.reached),
+            reached=jnp.where(appraisal.fresh & ~done, proof.witness, walk.reached),
             paused=jnp.where(done, walk.paused, paused),
             stretches=jnp.where(paused, walk.stretches + STRETCHES_PER_REVIEW, walk.stretches),
         ),
         polish=jnp.where(dusty, 0, search.polish),
-        settled=jnp.where(reading.fresh, done | paused, search.settled),
+        settled=jnp.where(appraisal.fresh, done | paused, search.settled),
     )
     solution = Solution(
         pmf=search.residual + problem.target,

@@ -11,12 +11,13 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool, Float, Int
 
-from kmono_jax.kernels.least_squares import active_set
-from kmono_jax.kernels.least_squares.active_set import Face
-from kmono_jax.kernels.least_squares.arrays import count
-from kmono_jax.kernels.least_squares.basis import Basis
-from kmono_jax.kernels.least_squares.problem import Gradient, Problem
-from kmono_jax.kernels.least_squares.tail import most_tail_knots
+from kmono_jax.kernels.least_squares.problem import Problem
+from kmono_jax.kernels.solvers.mixtures import active_set
+from kmono_jax.kernels.solvers.mixtures.active_set import Face
+from kmono_jax.kernels.solvers.mixtures.arrays import count
+from kmono_jax.kernels.solvers.splines.basis import Basis
+from kmono_jax.kernels.solvers.splines.slopes import Gradient
+from kmono_jax.kernels.solvers.splines.tail import most_tail_knots
 
 STEPS_PER_SLOT = 50
 
@@ -78,7 +79,7 @@ class Search(NamedTuple):
         return has_empty_slot & (in_tail < most_tail_knots(basis.k_max, slots))
 
 
-class Reading(NamedTuple):
+class Appraisal(NamedTuple):
     """The gradient after a step.
 
     Attributes:
@@ -93,7 +94,7 @@ class Reading(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """A fit with the lanes last. `pmf` is on the scale of the problem's target."""
+    """A fit with the lanes last."""
 
     pmf: Float[Array, "cells lanes"]
     knots: Float[Array, "slots lanes"]

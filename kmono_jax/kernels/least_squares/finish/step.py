@@ -4,17 +4,17 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from kmono_jax.kernels.least_squares import active_set
-from kmono_jax.kernels.least_squares.arrays import epsilon
-from kmono_jax.kernels.least_squares.basis import Basis
 from kmono_jax.kernels.least_squares.certificate import level_and_slack
 from kmono_jax.kernels.least_squares.columns import Columns
 from kmono_jax.kernels.least_squares.finish.choice import plan_next_step
-from kmono_jax.kernels.least_squares.finish.search import Reading, Search
+from kmono_jax.kernels.least_squares.finish.search import Appraisal, Search
+from kmono_jax.kernels.solvers.mixtures import active_set
+from kmono_jax.kernels.solvers.mixtures.arrays import epsilon
+from kmono_jax.kernels.solvers.splines.basis import Basis
 from kmono_jax.kernels.xla import anew, kept
 
 
-def step(basis: Basis, search: Search) -> tuple[Search, Reading]:
+def step(basis: Basis, search: Search) -> tuple[Search, Appraisal]:
     """Bring in the chosen knot, if any, solve on the active knots, and choose the next."""
     problem, candidate = search.problem, search.candidate
     face = active_set.admit(search.face, candidate.knot, -candidate.shortfall, candidate.shortfall > 0)
@@ -36,10 +36,10 @@ def step(basis: Basis, search: Search) -> tuple[Search, Reading]:
     # A descent that was cut short goes on with the slope that it left.
     face = face._replace(slope=jnp.where(still_moving, face.slope, slope))
 
-    reading = Reading(gradient, level, fresh=search.settled)
+    appraisal = Appraisal(gradient, level, fresh=search.settled)
     search = search._replace(face=face, residual=residual)
     busy = factoring | still_moving
-    return plan_next_step(basis, search, reading, columns.tail_energy(face.weights), busy), reading
+    return plan_next_step(basis, search, appraisal, columns.tail_energy(face.weights), busy), appraisal
 
 
 def _leeway_of_sum(search: Search) -> Float[Array, " lanes"]:

@@ -66,7 +66,7 @@ def blank(shapes: Tree) -> Tree:
     return jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
 
 
-def choose(condition: Bool[Array, " lanes"], chosen: Tree, other: Tree) -> Tree:
+def choose(condition: Bool[Array, "... lanes"], chosen: Tree, other: Tree) -> Tree:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, other)
 
 

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from kmono_jax.kernels.least_squares.arrays import count, epsilon, factors_per_division, places, ratio_to
-from kmono_jax.kernels.least_squares.basis import Basis
+from kmono_jax.kernels.solvers.mixtures.arrays import count, epsilon, factors_per_division, places, ratio_to
+from kmono_jax.kernels.solvers.splines.basis import Basis
 from kmono_jax.kernels.xla import total
 
 PROBES = 16
@@ -25,6 +25,15 @@ def most_tail_knots(k_max: int, slots: int) -> int:
     """Past the data, the k-th difference of the gradient changes sign at most once, so the gradient has at
     most k + 1 zeros. One more knot may be on its way in. Few slots are asked for speed, and get fewer."""
     return min(k_max + 2, slots if slots > 8 else (slots + 1) // 2)
+
+
+def tail_selector(basis: Basis, knots: Float[Array, "slots lanes"]) -> Float[Array, "tail slots lanes"]:
+    """The matrix of zeros and ones that lists the knots past the cells in rising order, after any zeros."""
+    far = knots >= basis.cells
+    size = most_tail_knots(basis.k_max, len(knots))
+    further = total((far[:, None] & (knots[:, None] > knots)).astype(knots.dtype))
+    picked = (further == size - 1 - places(size, knots.dtype)[:, None]) & far
+    return picked.astype(knots.dtype)
 
 
 def most_probes(tail_knots: int) -> int:
@@ -79,7 +88,7 @@ def probes(basis: Basis, knots: Float[Array, "tail lanes"], hint: Array) -> Floa
     dtype, size = knots.dtype, most_probes(len(knots))
     stretches = count(knots >= basis.cells).astype(dtype) + 1
     number = places(size, dtype) - 1
-    each = jnp.floor((size - 1) / stretches)
+    each = jnp.floor((size - 0.5) / stretches)
     from_last = jnp.minimum(jnp.floor((number + 0.5) / each), stretches - 1)
     place = jnp.minimum((number - from_last * each) / (each - 1), 1)
     rank = len(knots) - 1 - places(len(knots), dtype)[:, None]

@@ -11,9 +11,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from kmono_jax.kernels.device import Device
 from kmono_jax.kernels.indexing import Ranks, indices
-from kmono_jax.kernels.least_squares.arrays import blank, choose, count
 from kmono_jax.kernels.sharding import varying
+from kmono_jax.kernels.solvers.mixtures.arrays import blank, choose, count
+
+# A CPU's lanes fill whole vectors. Under half of one, a single lane is faster: its products are library calls.
+VECTOR = 8
 
 State = TypeVar("State")
 Result = TypeVar("Result")
@@ -25,6 +29,14 @@ class _Pool(NamedTuple):
     free: Array
     taken: Array
     results: Any
+
+
+def device_lanes(device: Device, held: int, streamed: int, itemsize: int) -> int:
+    """As many lanes as a CPU core's cache holds, or an accelerator's memory. The sizes are those of `Device.batch`."""
+    lanes = device.batch(held, streamed=streamed, itemsize=itemsize)
+    if device.accelerator:
+        return lanes
+    return 1 if lanes < VECTOR // 2 else -(-lanes // VECTOR) * VECTOR
 
 
 def in_lanes(

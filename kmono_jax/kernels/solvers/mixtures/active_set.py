@@ -13,13 +13,15 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool, Float, Int
 
-from kmono_jax.kernels.least_squares.arrays import best_of, dot, first, places, repeat
+from kmono_jax.kernels.solvers.mixtures.arrays import best_of, dot, epsilon, first, places, repeat
 from kmono_jax.kernels.xla import anew, total
 
 EMPTY = -1
 PASSES = 2
 MOST_ATTEMPTS = 4
 MOVES = 2
+RIDGE = 2  # in units of rounding, for each slot
+MOST_ELIMINATED = 20  # slots; a library's Cholesky factor is faster for more
 
 
 class Face(NamedTuple):
@@ -57,6 +59,35 @@ def face_of(labels: Float[Array, "slots lanes"], weights: Float[Array, "slots la
         zeros,
         jnp.zeros(weights.shape[1], jnp.int32),
     )
+
+
+def factored_face(labels: Array, weights: Array, slope: Array, gram: Float[Array, "slots slots lanes"]) -> Face:
+    """A face whose Gram matrix is at hand, with all its columns factored at once.
+
+    A ridge of the size of its rounding keeps a dependent column harmless, as in `factor_next`.
+    """
+    occupied, slot = labels != EMPTY, places(len(labels))
+    diagonal = slot[:, None] == slot
+    ridged = jnp.where(diagonal, gram * (1 + RIDGE * len(labels) * epsilon(gram)), gram)
+    factor = _inverse_root(jnp.where(occupied[:, None] & occupied, ridged, diagonal.astype(gram.dtype)))
+    face = face_of(labels, weights)
+    return face._replace(labels=labels, slope=slope, factored=occupied, factor=jnp.where(occupied, factor, 0))
+
+
+def _inverse_root(gram: Float[Array, "slots slots lanes"]) -> Float[Array, "slots slots lanes"]:
+    """The triangular T with T' gram T = I."""
+    size, slot = len(gram), places(len(gram))
+    identity = jnp.broadcast_to(slot[:, None] == slot, gram.shape).astype(gram.dtype)
+    if size > MOST_ELIMINATED:
+        lower = jnp.linalg.cholesky(jnp.moveaxis(gram, -1, 0))
+        return jax.scipy.linalg.solve_triangular(lower, jnp.moveaxis(identity, -1, 0), lower=True).T
+
+    # Gaussian elimination turns the rows of [gram, I] into those of [inverse of T, T'].
+    def eliminate(rows: Array, i: Array) -> tuple[Array, Array]:
+        pivot_row = rows[i] * jax.lax.rsqrt(rows[i, i])
+        return anew(rows - pivot_row[:size, None] * pivot_row, rows), pivot_row[size:]
+
+    return jnp.swapaxes(jax.lax.scan(eliminate, jnp.concatenate([gram, identity], 1), slot[:, 0])[1], 0, 1)
 
 
 def admit(face: Face, label: Array, slope: Array, wanted: Bool[Array, " lanes"]) -> Face:

@@ -14,8 +14,8 @@ from jax.typing import DTypeLike
 from jaxtyping import Float
 
 from kmono_jax.kernels.indexing import indices
-from kmono_jax.kernels.least_squares.arrays import dot, matmul, places, ratio_to
 from kmono_jax.kernels.sharding import varying
+from kmono_jax.kernels.solvers.mixtures.arrays import dot, matmul, places, ratio_to
 
 BLOCK = 32
 
@@ -23,6 +23,12 @@ BLOCK = 32
 def padded_size(cells: int) -> int:
     """The cells must fit in one block, or fill whole blocks."""
     return cells if cells <= 2 * BLOCK else -(-cells // BLOCK) * BLOCK
+
+
+def spline_values(order: Array, k_max: int, knot: Array, cell: Array) -> Array:
+    """Q_knot(cell), for a traced order that is held as a float."""
+    value = ratio_to(order, k_max, lambda i: (jnp.where(i < order, knot - cell + i, order), knot + i))
+    return jnp.where(cell <= knot, value, 0)
 
 
 class Basis:
@@ -48,8 +54,7 @@ class Basis:
 
     def values(self, order: Array, knot: Array, cell: Array) -> Array:
         """The spline of any order up to `k_max`, at any knot and cell."""
-        value = ratio_to(order, self.k_max, lambda i: (jnp.where(i < order, knot - cell + i, order), knot + i))
-        return jnp.where(cell <= knot, value, 0)
+        return spline_values(order, self.k_max, knot, cell)
 
     def correlate(self, values: Float[Array, "cells lanes"]) -> tuple[Array, Array]:
         """The products of the values with each spline, and with the splines at the edge."""

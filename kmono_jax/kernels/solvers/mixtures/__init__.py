@@ -1,0 +1,1 @@
+"""The best mixture of atoms, for several data sets side by side."""
