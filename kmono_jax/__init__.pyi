@@ -17,6 +17,7 @@ from .inference.degree import DegreeResult as DegreeResult
 from .inference.degree import estimate_degree as estimate_degree
 from .inference.fit import FitResult as FitResult
 from .inference.fit import fit_monotone as fit_monotone
+from .inference.fit import fit_shape as fit_shape
 from .inference.monotonicity import TestResult as TestResult
 from .inference.monotonicity import monotonicity_test as monotonicity_test
 from .inference.monotonicity import shape_test as shape_test

@@ -2,6 +2,10 @@ from .contrasts.base import Contrasts as Contrasts
 from .degree import Degree as Degree
 from .degree import degree_of as degree_of
 from .degree import estimate_degree as estimate_degree
+from .fits.descent import ProjectedGradient as ProjectedGradient
+from .fits.fit import fit_shape as fit_shape
+from .fits.fit import fit_shape_batch as fit_shape_batch
+from .fits.result import ShapeFit as ShapeFit
 from .least_squares import Fit as Fit
 from .least_squares import fit_batch as fit_batch
 from .least_squares import fit_by_gradient as fit_by_gradient
@@ -14,6 +18,7 @@ from .methods.cone import Cone as Cone
 from .methods.cone.combined import Combined as Combined
 from .methods.cone.cox_shi import CoxShi as CoxShi
 from .methods.decisions import decide as decide
+from .methods.deviance import Deviance as Deviance
 from .methods.gaussian import P1 as P1
 from .methods.gaussian import P2 as P2
 from .methods.hypothesis import Hypothesis as Hypothesis

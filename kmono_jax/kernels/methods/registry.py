@@ -10,10 +10,11 @@ from kmono_jax.kernels.methods.bootstrap import P1Boot, P2Boot
 from kmono_jax.kernels.methods.cone.combined import Combined
 from kmono_jax.kernels.methods.cone.cox_shi import CoxShi
 from kmono_jax.kernels.methods.cone.pearson import Cone
+from kmono_jax.kernels.methods.deviance import Deviance
 from kmono_jax.kernels.methods.gaussian.tuned import P1, P2
 from kmono_jax.kernels.methods.hypothesis import Method
 
-MethodName = Literal["p1", "p2", "p1boot", "p2boot", "cone", "combined", "cox_shi"]
+MethodName = Literal["p1", "p2", "p1boot", "p2boot", "cone", "combined", "cox_shi", "deviance"]
 Calibration = Literal["tuned", "plain"]
 
 METHODS: dict[str, Callable[[], Any]] = {
@@ -24,6 +25,7 @@ METHODS: dict[str, Callable[[], Any]] = {
     "cone": Cone,
     "combined": Combined,
     "cox_shi": CoxShi,
+    "deviance": Deviance,
 }
 CALIBRATIONS = get_args(Calibration)
 
@@ -32,7 +34,7 @@ def method_named(name: MethodName, *, draws: int | None = None, calibration: Cal
     """The method as a hashable pytree: pass it to a jitted function either as an argument or as a static one.
 
     Args:
-        name: "p1", "p2", "p1boot", "p2boot", "cone", "combined" or "cox_shi".
+        name: "p1", "p2", "p1boot", "p2boot", "cone", "combined", "cox_shi" or "deviance".
         draws: the number of draws, for a method that simulates.
         calibration: "plain" has P1 and P2 make all their draws, in place of bounds and importance sampling.
 
