@@ -5,12 +5,20 @@ from kmono_jax.plot.counts import fit
 from kmono_jax.plot.curves import curve
 from kmono_jax.plot.estimates import richness
 from kmono_jax.plot.shapes import differences, histogram
-from kmono_jax.plot.studies import degree_heat_map, power_curves, power_heat_map, richness_errors, study
+from kmono_jax.plot.studies import (
+    degree_heat_map,
+    estimator_risks,
+    power_curves,
+    power_heat_map,
+    richness_errors,
+    study,
+)
 
 __all__ = [
     "curve",
     "degree_heat_map",
     "differences",
+    "estimator_risks",
     "fit",
     "histogram",
     "level_curves",
