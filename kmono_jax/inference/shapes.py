@@ -22,6 +22,10 @@ _poisson_threshold = compiled(operators.poisson_threshold)
 def nabla(p: ArrayLike, k: int) -> NDArray[np.float64]:
     """The differences sum_h (-1)^h C(k, h) p[j + h] along the last axis, with p zero past its end.
 
+    Args:
+        p: a pmf, or any sequence, on the last axis.
+        k: the order.
+
     >>> nabla([6, 3, 1], 2)
     array([1., 1., 1.])
     """
@@ -30,6 +34,10 @@ def nabla(p: ArrayLike, k: int) -> NDArray[np.float64]:
 
 def spline_weights(p: ArrayLike, k: int) -> NDArray[np.float64]:
     """The weights C(k + l, k) nabla^k p[l] of p on the splines of order k. None is negative if p is k-monotone.
+
+    Args:
+        p: a pmf, or any sequence, on the last axis.
+        k: the order.
 
     >>> spline_weights([0.6, 0.3, 0.1], 2)
     array([0.1, 0.3, 0.6])
@@ -40,6 +48,10 @@ def spline_weights(p: ArrayLike, k: int) -> NDArray[np.float64]:
 def spline_mixture(weights: ArrayLike, k: int) -> NDArray[np.float64]:
     """The sum over l of `weights[l] * spline(k, l)`: the inverse of `spline_weights`.
 
+    Args:
+        weights: that of the spline with knot l in place l.
+        k: the order.
+
     >>> spline_mixture([0.1, 0.3, 0.6], 2)
     array([0.6, 0.3, 0.1])
     """
@@ -48,6 +60,10 @@ def spline_mixture(weights: ArrayLike, k: int) -> NDArray[np.float64]:
 
 def knots(p: ArrayLike, k: int) -> NDArray[np.intp]:
     """The cells where nabla^k p is positive by more than its rounding error.
+
+    Args:
+        p: one pmf.
+        k: the order.
 
     >>> knots(spline(3, 15), 3)
     array([15])
@@ -61,6 +77,10 @@ def knots(p: ArrayLike, k: int) -> NDArray[np.intp]:
 def spline(k: int, knot: int) -> NDArray[np.float64]:
     """The k-monotone pmf Q(j) = C(k - 1 + knot - j, k - 1) / C(k + knot, k) on 0..knot.
 
+    Args:
+        k: the order.
+        knot: its last cell.
+
     >>> spline(2, 3)
     array([0.4, 0.3, 0.2, 0.1])
     """
@@ -72,6 +92,9 @@ def spline(k: int, knot: int) -> NDArray[np.float64]:
 def poisson_threshold(h: int) -> float:
     """The largest rate at which a Poisson pmf is h-monotone; 2 at h = 0, by the paper's convention.
 
+    Args:
+        h: the order.
+
     >>> round(poisson_threshold(3), 4)
     0.4158
     """
@@ -82,6 +105,9 @@ def poisson_threshold(h: int) -> float:
 
 def tabulate(observations: ArrayLike) -> NDArray[np.int64]:
     """Counts from raw observations: cell j holds the number that equal j. Batch axes come first.
+
+    Args:
+        observations: whole numbers from 0 up, on the last axis.
 
     >>> tabulate([0, 3, 0, 1])
     array([2, 1, 0, 1])

@@ -88,6 +88,10 @@ def _along_cells(weights: Array, values: Array) -> Array:
 def nabla(p: ArrayLike, k: int) -> Float[Array, "... cells"]:
     """The signed differences sum_h (-1)^h C(k, h) p[j + h], along the last axis, with p zero past its end.
 
+    Args:
+        p: a pmf, or any sequence, on the last axis.
+        k: the order, which is static.
+
     >>> nabla(jnp.array([6, 3, 1]), 2).tolist()
     [1.0, 1.0, 1.0]
     """
@@ -113,6 +117,10 @@ def spline_masses(k: int, like: Array) -> Float[Array, "... cells"]:
 def spline_weights(p: ArrayLike, k: int) -> Float[Array, "... cells"]:
     """The weights C(k + l, k) nabla^k p[l] of p on the splines. None is negative if p is k-monotone.
 
+    Args:
+        p: a pmf, or any sequence, on the last axis.
+        k: the order, which is static.
+
     >>> spline_weights(jnp.array([6, 3, 1]), 2).tolist()
     [1.0, 3.0, 6.0]
     """
@@ -122,6 +130,10 @@ def spline_weights(p: ArrayLike, k: int) -> Float[Array, "... cells"]:
 
 def spline_mixture(weights: ArrayLike, k: int) -> Float[Array, "... cells"]:
     """The sum over l of weights[l] Q_l, by k cumulative sums from the right.
+
+    Args:
+        weights: that of the spline with knot l in place l.
+        k: the order, which is static.
 
     >>> spline_mixture(jnp.array([1, 3, 6]), 2).tolist()
     [6.0, 3.0, 1.0]
@@ -133,6 +145,12 @@ def spline_mixture(weights: ArrayLike, k: int) -> Float[Array, "... cells"]:
 
 def spline(k: int, knot: ArrayLike, cells: int, dtype: DTypeLike = float) -> Float[Array, " cells"]:
     """The pmf Q(j) = C(k - 1 + knot - j, k - 1) / C(k + knot, k) for j <= knot, on the first `cells` cells.
+
+    Args:
+        k: the order, which is static.
+        knot: its last cell, which may be traced.
+        cells: the length of the result.
+        dtype: that of the result.
 
     >>> (6 * spline(2, 2, 4)).round(4).tolist()
     [3.0, 2.0, 1.0, 0.0]
@@ -149,6 +167,10 @@ def spline(k: int, knot: ArrayLike, cells: int, dtype: DTypeLike = float) -> Flo
 def knot_mask(p: ArrayLike, k: int) -> Bool[Array, "... cells"]:
     """Where nabla^k p is positive by more than its rounding error.
 
+    Args:
+        p: a pmf, or any sequence, on the last axis.
+        k: the order, which is static.
+
     >>> knot_mask(jnp.array([3, 2, 1]), 2).tolist()
     [False, False, True]
     """
@@ -161,6 +183,9 @@ def poisson_threshold(h: ArrayLike) -> Float[Array, ""]:
     """The largest rate at which a Poisson pmf is h-monotone: the first root of the Laguerre polynomial L_h.
 
     At h = 0 it is 2, by the paper's convention. `h` may be traced.
+
+    Args:
+        h: the order.
 
     >>> round(float(poisson_threshold(2)), 4)
     0.5858

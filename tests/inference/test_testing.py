@@ -134,3 +134,16 @@ def test_cone_fits_that_fail_in_float32_are_redone_in_float64():
     assert not single.failures.any()
     assert abs(single.rejections - double.rejections).max() <= 1  # they see the same data
     assert single.tallies[0].sums["pvalues"].sum() == 300
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "options", [{"method": "p2boot"}, {"method": "p1boot"}, {"calibration": "plain", "draws": 999}]
+)
+def test_the_error_of_counted_hits_is_their_spread(options):
+    # A sparse tail, a flat pmf, a small sample, and two cells. Each data set of a batch has its own draws.
+    cases = [([300, 200, 130, 60, 40, 12, 10, 3, 0, 1], 3), ([70, 62, 85, 66, 71, 90, 64, 80], 1)]
+    for counts, k in *cases, ([25, 21, 6, 8, 0, 1], 2), ([100, 120], 1):
+        result = km.monotonicity_test([counts] * 200, k, **options)
+        # The spread's own error is 5%.
+        assert 0.75 < result.pvalue.std() / np.sqrt(np.mean(result.pvalue_error**2)) < 1.25

@@ -72,6 +72,9 @@ class Contrasts(Pytree, ABC):
         """The rows of other counts, or of each column of them. At the sample's own they are `size * values`.
 
         The counts may go on past the sample's cells.
+
+        Args:
+            counts: cells on the first axis.
         """
 
     @abstractmethod
@@ -83,7 +86,11 @@ class Contrasts(Pytree, ABC):
         """The way to draw the rows' Gaussian limit."""
 
     def cone(self, most_cells: int = UNLIMITED) -> AbstractCone:
-        """The counts that have the shape. A shape that can be cut short reads no more than `most_cells`."""
+        """The counts that have the shape. A shape that can be cut short reads no more than `most_cells`.
+
+        Args:
+            most_cells: the most cells to read.
+        """
         return self.shape.cone(self.sample, most_cells)
 
     @property
@@ -100,6 +107,9 @@ class Contrasts(Pytree, ABC):
         """Each row times sqrt(size), as P1 reads it; with `standardize`, that over sigma, as P2 does.
 
         Rows left out score +inf. P2 leaves out the rows of a gap, where the value and sigma are both zero.
+
+        Args:
+            standardize: a flag, which may be traced.
         """
         scaled = jnp.sqrt(self.size) * self.values
         unit = jnp.where(standardize, self.sigma, 1)
@@ -107,21 +117,37 @@ class Contrasts(Pytree, ABC):
         return jnp.where(self.tested & ((unit > 0) | (scaled < 0)), scores, jnp.inf)
 
     def statistic(self, standardize: ArrayLike) -> Float[Array, "..."]:
-        """The least score."""
+        """The least score.
+
+        Args:
+            standardize: as for `scores`.
+        """
         return jnp.min(self.scores(standardize), axis=0)
 
     def worst_row(self, standardize: ArrayLike) -> Int[Array, "..."]:
-        """The row with the least score."""
+        """The row with the least score.
+
+        Args:
+            standardize: as for `scores`.
+        """
         return jnp.argmin(self.scores(standardize)).astype(jnp.int32)
 
     def as_normal(self, standardized: Array) -> Array:
-        """The normal quantile that is as rare as this standardised value, whose sigma may be an estimate."""
+        """The normal quantile that is as rare as this standardised value, whose sigma may be an estimate.
+
+        Args:
+            standardized: a row in its own standard errors.
+        """
         if self.sample.independent:
             return standardized
         return jnp.sign(standardized) * jnp.sqrt(self.sample.studentized(standardized**2))
 
     def from_normal(self, quantile: Array) -> Array:
-        """The inverse of `as_normal`."""
+        """The inverse of `as_normal`.
+
+        Args:
+            quantile: a standard normal value.
+        """
         if self.sample.independent:
             return quantile
         freedom = jnp.maximum(self.sample.covariance_freedom(), 1)
@@ -129,18 +155,31 @@ class Contrasts(Pytree, ABC):
         return jnp.where(jnp.isinf(freedom), quantile, jnp.sign(quantile) * jnp.sqrt(squares))
 
     def limits(self, value: Array, standardize: ArrayLike) -> Float[Array, "rows ..."]:
-        """The normal quantile at which each row's score falls to `value`; -inf for a row that is not random."""
+        """The normal quantile at which each row's score falls to `value`; -inf for a row that is not random.
+
+        Args:
+            value: a score.
+            standardize: as for `scores`.
+        """
         return jnp.where(self.random, self.as_normal(value / jnp.where(standardize, 1, self.sigma)), -jnp.inf)
 
     # Shortcuts
 
     def union_bounds(self, limits: Float[Array, "rows ..."]) -> Bounds:
-        """Bounds on the chance that some row of the Gaussian limit falls to its limit, in the dtype of `limits`."""
+        """Bounds on the chance that some row of the Gaussian limit falls to its limit, in the dtype of `limits`.
+
+        Args:
+            limits: as `limits` gives them.
+        """
         chances = normal_cdf(limits)
         return Bounds(jnp.max(chances, axis=0), jnp.minimum(jnp.sum(chances, axis=0), 1))
 
     def quick_bounds(self, standardize: ArrayLike) -> Bounds:
-        """Bounds in float32 on the p-value of P1 or P2, which are cheaper than `union_bounds`."""
+        """Bounds in float32 on the p-value of P1 or P2, which are cheaper than `union_bounds`.
+
+        Args:
+            standardize: as for `scores`.
+        """
         statistic = self.statistic(standardize)
         lower, upper = self.union_bounds(self.limits(statistic, standardize).astype(jnp.float32))
         # At a statistic of 0 or more the p-value is at least a half.

@@ -95,7 +95,15 @@ class Hypothesis(NamedTuple):
         cells: int | None = None,
         dtype: DTypeLike = float,
     ) -> "Hypothesis":
-        """The hypothesis of order `k`, which may be traced and is at most `k_max`. `lumped=True` needs `cells`."""
+        """The hypothesis of order `k`, which may be traced and is at most `k_max`. `lumped=True` needs `cells`.
+
+        Args:
+            k, alpha, window: the fields.
+            k_max: the largest order that a compiled program must serve.
+            lumped: the index of the lumped cell, or True for the last.
+            cells: the number of cells.
+            dtype: that of the counts.
+        """
         return cls(
             jnp.asarray(k, jnp.int32),
             stencil(k, k_max, dtype),
@@ -106,18 +114,32 @@ class Hypothesis(NamedTuple):
 
     @classmethod
     def stack(cls, ks: ArrayLike | Sequence[int], k_max: int, **options: Any) -> "Hypothesis":
-        """One hypothesis for each of the orders `ks`, along a first axis."""
+        """One hypothesis for each of the orders `ks`, along a first axis.
+
+        Args:
+            ks: the orders.
+            k_max, options: as for `of`.
+        """
         return jax.vmap(lambda k: cls.of(k, k_max, **options))(jnp.asarray(ks))
 
     @classmethod
     def behind(cls, contrasts: Any, alpha: Array) -> "Hypothesis":
-        """The hypothesis that gave these k-th differences."""
+        """The hypothesis that gave these k-th differences.
+
+        Args:
+            contrasts: those of a k-monotone shape on multinomial counts.
+            alpha: the level.
+        """
         shape = contrasts.shape
         window = jnp.asarray(UNLIMITED if shape.window is None else shape.window, jnp.int32)
         return cls(jnp.asarray(shape.k, jnp.int32), contrasts.stencil, alpha, window, contrasts.sample.end)
 
     def contrasts(self, counts: Float[Array, "cells ..."]) -> Contrasts:
-        """The k-th differences of the counts."""
+        """The k-th differences of the counts.
+
+        Args:
+            counts: one data set.
+        """
         expected = jnp.moveaxis(stencil(self.k, self.k_max, self.stencil.dtype), -1, 0)
         valid = self.testable(counts) & jnp.all(self.stencil == expected, axis=0)
         sample = _multinomial(counts, self.lumped)
@@ -132,14 +154,22 @@ class Hypothesis(NamedTuple):
         return self.stencil.shape[0] - 1
 
     def rows(self, counts: Float[Array, "cells ..."]) -> Bool[Array, "cells ..."]:
-        """The rows of the difference that P1 and P2 test: before tau, in the window, clear of a lumped cell."""
+        """The rows of the difference that P1 and P2 test: before tau, in the window, clear of a lumped cell.
+
+        Args:
+            counts: one data set.
+        """
         return jax.lax.broadcasted_iota(jnp.int32, counts.shape, 0) < self.row_count(counts)
 
     def row_count(self, counts: Float[Array, "cells ..."]) -> Int[Array, "..."]:
         return self._shape.row_count(_multinomial(counts, self.lumped))
 
     def testable(self, counts: Float[Array, "cells ..."]) -> Bool[Array, "..."]:
-        """Whether the counts and this hypothesis are in range."""
+        """Whether the counts and this hypothesis are in range.
+
+        Args:
+            counts: one data set.
+        """
         return usable(counts) & (self.k >= 1) & (self.k <= self.k_max) & _in_range(self.alpha)
 
 
@@ -168,7 +198,12 @@ class Outcome(NamedTuple):
         counts: Array,
         hypothesis: Hypothesis,
     ) -> "Outcome":
-        """`decided`, for a `Method` that rejects at low statistics."""
+        """`decided`, for a `Method` that rejects at low statistics.
+
+        Args:
+            statistic, critical_value, pvalue, pvalue_error, worst_cell: as for `decided`.
+            counts, hypothesis: those that were tested.
+        """
         valid = hypothesis.testable(counts)
         return cls.decided(statistic, critical_value, pvalue, pvalue_error, worst_cell, valid, hypothesis.alpha)
 
@@ -238,4 +273,9 @@ class Method(Protocol):
         A method whose critical value is costly may take a fourth argument, `critical`. It is a traced flag, and
         where it is false the critical value is not read. One that holds more than its stages do
         says how much in a method `held`, as a `Stage` would.
+
+        Args:
+            key: a JAX key for any draws.
+            counts: one data set, padded with zeros.
+            hypothesis: the order, the level and the window.
         """

@@ -72,7 +72,11 @@ class Stage(_StageFields):
         return stage
 
     def calling(self, decide: Decision) -> "Stage":
-        """The same stage with another function."""
+        """The same stage with another function.
+
+        Args:
+            decide: the function.
+        """
         return Stage(decide, self.work, self.columnwise, self.held, self.share, self.shared)
 
     def numbers_held(self, cells: int, k_max: int) -> int:

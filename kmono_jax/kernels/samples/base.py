@@ -36,7 +36,11 @@ class AbstractSample(Pytree, ABC):
         """That of the counts, given their total."""
 
     def variances(self, rows: Float[Array, "rows cells"]) -> Float[Array, " rows"]:
-        """That of each of `rows @ counts`. It is exactly 0 for a row that cannot vary."""
+        """That of each of `rows @ counts`. It is exactly 0 for a row that cannot vary.
+
+        Args:
+            rows: a matrix with one column for each cell.
+        """
         covariance = self.covariance()
         found = jnp.sum(jnp.matmul(rows, covariance, precision="highest") * rows, axis=1)
         largest = jnp.sum(abs(rows) * jnp.sqrt(abs(jnp.diag(covariance)))[None], axis=1) ** 2
@@ -54,6 +58,10 @@ class AbstractSample(Pytree, ABC):
         """A chi-squared statistic, lessened by as much as the covariance behind it is uncertain.
 
         `squares / freedom` follows an F law, and Wallace's logarithm gives the chi-squared value with the same tail.
+
+        Args:
+            squares: the statistic.
+            freedom: its degrees of freedom.
         """
         below = freedom * jnp.maximum(self.covariance_freedom(), 1)
         return jnp.where(jnp.isinf(below), squares, (below + freedom / 2 - 1) * jnp.log1p(squares / below))

@@ -51,7 +51,12 @@ class KMonotone(Shape):
         return _ADJECTIVES.get(int(self.k), f"{self.k}-monotone")
 
     def inequalities(self, cells: int, dtype: DTypeLike = float) -> Inequalities:
-        """Those of the start of a k-monotone sequence: the last rows take the highest order that still fits."""
+        """Those of the start of a k-monotone sequence: the last rows take the highest order that still fits.
+
+        Args:
+            cells: the number of cells.
+            dtype: that of the arrays.
+        """
         identity = jnp.eye(cells, dtype=dtype)
         cone = SplineCone.of(identity[0], self._k, self.k_max, jnp.int32(cells), self._window)
         return not_negative(jnp.where(cone.tested[:, None], apply_stencil(cone.stencils[..., None], identity), 0) + 0)

@@ -103,6 +103,11 @@ class Combined(ShapeMethod):
 
         A longer stretch takes more alpha for the cone and less for P1, so bisection finds where the two meet.
         Given `alpha`, the search stops once the side of alpha is known.
+
+        Args:
+            rows: the contrasts.
+            cone: their distance to the shape.
+            alpha: the level, if only the decision is wanted.
         """
         scores, law, own_tail = stored(rows.scores(False)), cone.law, cone.pvalue
         residual = resized(cone.residual, len(rows.sample.counts) + 1)  # a cone may read one cell past the data

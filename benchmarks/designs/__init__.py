@@ -1,0 +1,1 @@
+"""The tests on clustered and weighted samples."""
