@@ -9,7 +9,7 @@ from scipy import stats
 import kmono_jax as km
 from benchmarks.designs.samples import Design
 from kmono_jax import shapes
-from kmono_jax.reference import designs
+from kmono_jax.reference import cone, designs
 
 CUT = [500, 400, 320, 260, 220, 200]
 TOTALS = Design("households", 200, 4, 0.7, 0.5).draw(np.random.default_rng(0), np.full(8, 1 / 8), 1000)
@@ -91,11 +91,10 @@ def test_the_logarithm_gives_the_tail_of_the_f_law(freedom, clusters):
     np.testing.assert_allclose(found, [0.1, 0.05, 0.01], rtol=0.05)
 
 
-def test_a_window_on_clusters_is_the_test_of_the_cells_that_it_reads():
+def test_a_window_on_clusters_gives_the_references_test():
     totals = np.random.default_rng(1).poisson(np.r_[9, 9.8, 7, 7, np.full(36, 2)], (3, 50, 40))
-    summed = np.concatenate([totals[..., :9], totals[..., 9:].sum(axis=-1, keepdims=True)], axis=-1)
-    whole, short = (km.shape_test(km.Histogram.from_clusters(x), 1, window=3) for x in (totals, summed))
-    np.testing.assert_allclose(whole.pvalue, short.pvalue, rtol=1e-8)
+    expected = [cone.cone_test(designs.clustered(one), 1, window=3).pvalue for one in totals]
+    np.testing.assert_allclose(km.shape_test(km.Histogram.from_clusters(totals), 1, window=3).pvalue, expected)
 
 
 def test_the_result_reports_the_design():

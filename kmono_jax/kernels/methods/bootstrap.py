@@ -198,7 +198,9 @@ class P2Boot(_BootstrapTest):
 
         variance = (rank + 0.5) * (1 - rank * (1 / self.draws))
         step, hits = jnp.floor(jnp.sqrt(abs(variance))) + 1, share(falls)
-        slope = (share(jnp.where(is_worst, falls, falls_at(rank + step))) - hits) / step
+        ranks = jnp.stack([jnp.maximum(rank - step, 0), rank + step])
+        lower, upper = jax.vmap(lambda other: share(jnp.where(is_worst, falls, falls_at(other))))(ranks)
+        slope = (upper - lower) / (ranks[1] - ranks[0])
         by_others = hits - share(falls & is_worst)
         return slope**2 * abs(variance) + by_others * (1 - hits) * (1 / self.draws)
 
