@@ -90,7 +90,7 @@ def _convert(data: Any, reading: Reading) -> Samples:
     if hasattr(data, "tocoo") and data.ndim == 2:
         return read_matrix(data, reading)
     data = _plain(data.toarray() if hasattr(data, "tocoo") else data)
-    if reading.layout == "histories" or (reading.layout == "incidence" and _is_presence_matrix(data)):
+    if reading.layout == "histories" or (reading.layout == "incidence" and _is_table_of_units(data, reading)):
         import pandas as pd
 
         reading.samples_in = reading.samples_in or "rows"
@@ -127,8 +127,12 @@ def _plain(data: Any) -> Any:
     return list(data)
 
 
-def _is_presence_matrix(data: Any) -> bool:
-    return isinstance(data, list | np.ndarray) and _is_rectangular(list(data)) and bool(np.isin(data, (0, 1)).all())
+def _is_table_of_units(data: Any, reading: Reading) -> bool:
+    """Whether rows of numbers are sampling units. Incidence vectors each start with their largest number."""
+    if not isinstance(data, list | np.ndarray) or not _is_rectangular(list(data)):
+        return False
+    matrix = np.asarray(data).T if reading.samples_in == "columns" else np.asarray(data)
+    return matrix.dtype.kind in "biuf" and bool(np.isin(matrix, (0, 1)).all() or (matrix > matrix[:, :1]).any())
 
 
 def _is_sample(member: Any) -> bool:

@@ -102,7 +102,7 @@ CONDITIONS = re.compile(
 _LATIN = re.compile(r"[A-Z][a-z]{2,}[ ._]([a-z]{2,}(a|ae|um|us|is|i|ens|ans|des|or|on|x)|spp?)\b.*")
 _TAXON = re.compile(r"[A-Z][a-z]*\.?[ ._]+[a-z]{2}.*|[A-Z][a-z]+(ae|ales|era|oda)")
 _ENDING = "([aeiox]|[aeiouns]s|[aeou][mnr]|[acp]s|[au]l)"
-_EPITHET = re.compile(rf"[a-z][a-z-]+{_ENDING}( .*)?|(sp|spp|cf|aff)\b.*|sp\d+")
+_EPITHET = re.compile(rf"([a-z][a-z-]+{_ENDING}|io)( .*)?|(sp|spp|cf|aff)\b.*|sp\d+")
 _ONE_LATIN_WORD = re.compile(rf"[A-Z][a-z]+{_ENDING}")
 _BINOMIAL = re.compile(rf"[A-Z][a-z]*\.?[ ._]+([x\u00d7] ?|\(\w+\) )?({_EPITHET.pattern})([._].*)?")
 _HIGHER_TAXON = re.compile(r"[A-Z][a-z]+(aceae|idae|inae|ales|ptera|poda|phyta|chaeta|oidea)")
@@ -155,7 +155,11 @@ def is_latin(name: str) -> bool:
 
 def could_be_taxon(name: str) -> bool:
     """Whether a name has the form and the endings of a Latin one, of any rank."""
-    return bool(_BINOMIAL.fullmatch(name[:500]) or _ONE_LATIN_WORD.fullmatch(name) or _LATIN.fullmatch(name[:500]))
+    return could_be_binomial(name) or is_latin(name) or bool(_ONE_LATIN_WORD.fullmatch(name))
+
+
+def could_be_binomial(name: str) -> bool:
+    return bool(_BINOMIAL.fullmatch(name[:500]))
 
 
 def is_higher_taxon(name: str) -> bool:
@@ -185,7 +189,7 @@ def has_total(name: str) -> bool:
 
 def are_numbered(names: Sequence[str]) -> bool:
     """Whether many names share a few stems and differ in their numbers, as Oak1, Oak2 and Yew1 do."""
-    return 2 * len({re.sub(r"\d+", "", name) for name in names}) <= len(names)
+    return 2 * len({re.sub(r"\d+|^[IVX]+[a-e]?$", "", name) for name in names}) <= len(names)
 
 
 def are_classes(names: Sequence[str]) -> bool:

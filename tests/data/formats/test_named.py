@@ -112,3 +112,40 @@ def test_biom_hdf5_as_its_own_library_writes_it(tmp_path):
     found = {name: sample.frequencies for name, sample in read_abundances(path).items()}
     assert found == {"Forêt": {1: 2, 7: 1}, "B": {2: 1, 3: 1}}
     assert read_abundances(path, pool=True)["pooled"].frequencies == {1: 1, 4: 1, 9: 1}
+
+
+def test_mark_and_fasta_claim_no_header(inputs):
+    for name in ("mark.inp", "sized.fa"):
+        assert "header" not in read_abundances(inputs / name).description
+
+
+def test_picard_can_still_give_all_sets(inputs):
+    assert read_abundances(inputs / "picard.metrics.txt", count_column="all_sets")["all"].frequencies[1] == 400
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("glabel.inp", {"Males": {1: 7, 2: 4}, "Females": {1: 9, 2: 6}}),
+        ("ascii.rds", {"all": {1: 2, 3: 1, 7: 1}}),
+        ("h5fixed.biom", {"a": {1: 1, 2: 1}, "é": {5: 1}}),
+    ],
+)
+def test_valid_files_of_other_makers(inputs, name, expected):
+    samples = read_abundances(inputs.parent / "field_inputs" / name)
+    assert {name: sample.frequencies for name, sample in samples.items()} == expected
+
+
+def test_a_list_of_incidence_vectors_raises_a_question_and_sorted_counts_do_not(tmp_path):
+    rdata.write_rds(path := tmp_path / "x.rds", {"a": np.array([9.0, 7, 4, 1, 1]), "b": np.array([6.0, 1, 5, 2, 1])})
+    with pytest.raises(AmbiguousDataError) as caught:
+        read_abundances(path)
+    assert [one.occasions for one in read_abundances(path, **caught.value.choices[0][1]).values()] == [9, 6]
+    rdata.write_rds(path, {"a": np.array([46.0, 17, 4, 1, 1]), "b": np.array([88.0, 22, 5, 2, 1])})
+    assert [one.observed for one in read_abundances(path).values()] == [5, 5]
+
+
+def test_a_sparse_count_table_that_is_cut_short_is_refused(inputs):
+    data = (inputs.parent / "field_inputs" / "mothur_sparse.count_table").read_bytes()
+    with pytest.raises(ValueError, match="do not add up"):
+        read_abundances(io.BytesIO(data[:-6]))

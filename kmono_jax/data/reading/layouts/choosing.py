@@ -44,7 +44,7 @@ def read_table(table: Table) -> Samples:
 
 def _read(table: Table) -> Samples:
     table = rows.chosen_rows(with_named_roles(table))
-    table = marks.with_cover_columns(marks.without_padding(table))
+    table = marks.without_padding(table)
     table = without_dropped(with_whole_names(table))
     reading = table.reading
     if reading.layout == "biom":
@@ -125,7 +125,7 @@ def _read_by_evidence(table: Table, numbers: list[int], names: list[int]) -> Sam
     if layout == "counts" and len(numbers) == 2 and not names:
         numbers, names = numbers[1:], numbers[:1]
     counts = numbers if len(numbers) == 1 else evidence.tallies(table, numbers)
-    if len(counts) == 1 and not _are_named_alike(table, numbers):
+    if len(counts) == 1 and not _are_one_family(table, numbers, names):
         return _read_counts(table, counts[0], numbers, names)
     if layout:
         raise ask(table, f"has numbers in {table.listed(numbers)}", "table", records=True)
@@ -182,9 +182,12 @@ def _sample_columns(table: Table, names: list[int], *used: int) -> list[int]:
     return found[:1]
 
 
-def _are_named_alike(table: Table, numbers: list[int]) -> bool:
-    """Whether these columns are the classes or the samples of a table, by their names."""
-    return len(numbers) > 2 and words.are_family(table.names(numbers), or_samples=len(numbers) > 5)
+def _are_one_family(table: Table, numbers: list[int], names: list[int]) -> bool:
+    """Whether these columns are the classes or the samples of a table, by their names or by their many zeros."""
+    if len(numbers) > 2 and words.are_family(table.names(numbers), or_samples=len(numbers) > 5):
+        return True
+    has_classes = any(evidence.names_classes(table, j) and not table.means(j, "vague") for j in names)
+    return len(numbers) > 15 and not has_classes and evidence.is_sparse(table, numbers)
 
 
 def _is_one_row_of_counts(table: Table, numbers: list[int], names: list[int]) -> bool:

@@ -97,6 +97,7 @@ FORMATS = (
         keep={"organismquantitytype": ["individuals", "individual"]},
     ),
     _darwin("scientificname occurrenceid|occurrencestatus|basisofrecord|gbifid"),
+    Format("secr's captures", "session id occasion detector|trapid|x", "id", by="session", layout="labels"),
     Format("mothur's tidy table", "label sample|group otu|asv abundance", "otu|asv", "abundance", "label sample|group"),
     # Optical duplicates come from the sequencer and say nothing of the library, so Picard leaves them out.
     Format(

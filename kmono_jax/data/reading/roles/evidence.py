@@ -151,8 +151,11 @@ def holds_words(table: Table, j: int) -> bool:
 
 
 def numbers_individuals(table: Table, j: int) -> bool:
-    """Whole numbers 1, 2, 3, ... that each first appear in their turn, as the marks of captured animals do."""
-    values = table.values(j)
-    highest = np.maximum.accumulate(np.nan_to_num(values))
-    in_turn = np.isin(np.diff(highest), (0, 1)).all() and highest[-1] - highest[0] >= 10
-    return bool(in_turn and not table.is_unique(j) and not is_balanced(table, j))
+    """Whether whole numbers are the marks of captured animals: many, each a few times, and listed in their turn."""
+    values = np.nan_to_num(table.values(j))
+    if (values % 1).any() or not 10 <= table.distinct(j) < len(table) or is_balanced(table, j):
+        return False
+    first_appear_in_turn = np.isin(np.diff(np.maximum.accumulate(values)), (0, 1)).all() and values[0] <= 1
+    # Counts in rising order are mostly singletons, which come first.
+    is_sorted = (np.diff(values) >= 0).all() and 10 * np.count_nonzero(values == values[0]) < len(values)
+    return bool(first_appear_in_turn or (is_sorted and 5 * table.distinct(j) > len(table)))

@@ -5,25 +5,43 @@ from dataclasses import replace
 
 import numpy as np
 
-from kmono_jax.data.reading.cells.grid import ABSENT, BLANK, Grid, Kind
+from kmono_jax.data.reading.cells.grid import ABSENT, BLANK, Codes, Grid, Kind
 from kmono_jax.data.reading.roles.table import Table
 
 _YES = re.compile(
     r"(?i)[x\u00d7+*\u2022\u25cb\u25cf\u221a\u2713\u2714pyjst]|true|yes|ja|oui|s[ií]m?|present.?|wahr|vrai"
 )
 _NO = re.compile(r"(?i)[-.\u2013\u2014nfa]|fals[eo]|no[n]?|ne(in|e|j)|não|absent.?|ausente|falsch|faux")
-_COVER_SCALE = r"[-.r+x]?|2[abm]|\d+([.,]\d+)?"
+COVER_MARKS = frozenset(["r", "+", "2a", "2b", "2m"])
 _GAP = re.compile(r"(?i)n/?a|nan|[-.\u2013\u2014]")
 _FEWEST_COLUMNS = 3
 _FEWEST_GAPS = 3
 
 
 def with_marks_as_numbers(grid: Grid) -> Grid:
-    """Where most columns hold nothing but x and blanks, or TRUE and FALSE, those are 1 and 0."""
+    """The grid with its marks of presence or of cover as numbers, if most of its columns hold such marks."""
     height, width = grid.codes.shape
-    body = grid.codes[min(5, height // 2) :][:500, :2000]
     if height < 3 or width < _FEWEST_COLUMNS:
         return grid
+    body = grid.codes[min(5, height // 2) :][:500, :2000]
+    return _with_cover_marks(grid, body) or _with_presence_marks(grid, body)
+
+
+def _with_cover_marks(grid: Grid, body: Codes) -> Grid | None:
+    """Braun-Blanquet's r and + among the numbers 1 to 5. They become a half, which no count can be."""
+    marks = [code for code in np.unique(body).tolist() if grid.texts[code] in COVER_MARKS]
+    is_mark, values = np.isin(body, marks), grid.values[body]
+    on_scale = (is_mark | (values <= 5) | (grid.kinds[body] == Kind.MISSING) | (body == ABSENT)).all(axis=0)
+    if is_mark[:, on_scale].any(axis=0).sum() < 2 or not (values[:, on_scale] > 1).any():
+        return None
+    marks = [code for code, text in enumerate(grid.texts) if text in COVER_MARKS]
+    kinds, values = grid.kinds.copy(), grid.values.copy()
+    kinds[marks], values[marks] = Kind.NUMBER, 0.5
+    return replace(grid, kinds=kinds, values=values)
+
+
+def _with_presence_marks(grid: Grid, body: Codes) -> Grid:
+    """Nothing but x and blanks, or TRUE and FALSE, which become 1 and 0."""
     plain = np.isin(grid.values[body], (0, 1)) | (body <= ABSENT)
     others = [set(column[~is_plain].tolist()) for column, is_plain in zip(body.T, plain.T, strict=True)]
     marked = [codes for codes in others if len(codes) <= 3 and all(len(grid.texts[code]) <= 9 for code in codes)]
@@ -50,14 +68,6 @@ def _are_known(grid: Grid, codes: set[int]) -> bool:
     return all(_YES.fullmatch(grid.texts[code]) or _NO.fullmatch(grid.texts[code]) for code in codes)
 
 
-def with_cover_columns(table: Table) -> Table:
-    """A column with more of + and r than of numbers is one more column of a table of cover, and holds no names."""
-    scaled = [j for j in table.textual if table.distinct(j) < 12 and table.matches(j, _COVER_SCALE).all()]
-    scaled = [j for j in scaled if table.matches(j, "[r+]").any() and table.matches(j, r"[\d.]*").any()]
-    textual = [j for j in table.textual if j not in scaled]
-    return replace(table, numeric=sorted(table.numeric + scaled), textual=textual) if scaled else table
-
-
 def as_presences(table: Table) -> Table:
     """The table with 1 for each amount above 0 and each mark of a cover scale, and 0 for a dash or a dot."""
     grid = table.grid
@@ -65,7 +75,7 @@ def as_presences(table: Table) -> Table:
     present = (values > 0) | (kinds == Kind.DOUBTFUL)
     absent = np.zeros_like(present)
     for code in np.flatnonzero((kinds == Kind.TEXT) | (kinds == Kind.MISSING)).tolist():
-        present[code] = bool(re.fullmatch(r"[r+xX]|2[abm]|<\s?[\d.,]+%?|[\d.,]*[1-9][\d.,]* ?%", grid.texts[code]))
+        present[code] = bool(re.fullmatch(r"[r+xX]|<\s?[\d.,]+%?|[\d.,]*[1-9][\d.,]* ?%", grid.texts[code]))
         absent[code] = bool(re.fullmatch(r"[-.\u2013\u2014]|0 ?%", grid.texts[code]))
     kinds[present | absent], values[present], values[absent] = Kind.NUMBER, 1, 0
     return replace(table, grid=replace(grid, kinds=kinds, values=values))

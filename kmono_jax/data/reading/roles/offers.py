@@ -16,6 +16,7 @@ _COLUMNS_LOOKED_AT = 100
 def record_choices(table: Table) -> Iterator[Choice]:
     """Readings in which each row is an individual, the count of a class, or an observation."""
     numbers, names = (columns[:_COLUMNS_LOOKED_AT] for columns in evidence.numbers_and_names(table))
+    numbers += [j for j in table.meaning("total") if j in table.numeric and j not in numbers]
     numbers = [j for j in numbers if not _is_absurd_to_count(table, j)]
     stated = table.stated("class_column")
     evident = stated or sorted((j for j in names if evidence.names_classes(table, j)), key=lambda j: _rank(table, j))
@@ -25,15 +26,19 @@ def record_choices(table: Table) -> Iterator[Choice]:
         (f"{table.heading(j)} as the count of each row, with no rows added up", _counting(table, j))
         for j in counts or ([] if classes else numbers[:3])
     ]
-    rows_first = not evident and not any(
-        _has_rare_values(table, j) or (counts and _is_long_table(table, j, names)) for j in classes[:1]
-    )
+    rows_first = not evident and not (classes and _is_likely_classes(table, classes[0], counts, names))
     if rows_first:
         yield from each_row
     for j in classes[:2]:
         yield from _with_classes(table, j, counts, names)
     if not rows_first:
         yield from each_row
+
+
+def _is_likely_classes(table: Table, j: int, counts: list[int], names: list[int]) -> bool:
+    if j in table.numeric:
+        return evidence.numbers_individuals(table, j)
+    return _has_rare_values(table, j) or (bool(counts) and _is_long_table(table, j, names))
 
 
 def _counting(table: Table, j: int) -> dict[str, Any]:

@@ -171,6 +171,8 @@ def _named_columns(table: Table) -> FrequencyColumns | None:
     abundance = next(iter(table.meaning("abundance")), None)
     if abundance is None or _has_class_names(table, abundance):
         return None
+    if len(table.name(abundance)) == 1 and sum(j < abundance for j in _numeric(table)) > 1:
+        return None  # the J of columns that are lettered A, B, C
     rest = [j for j in _numeric(table) if j != abundance and not table.means(j, "metadata")]
     rest = [j for j in rest if not table.means(j, "total")] or rest
     if not rest or table.means(rest[0], "identifier", "key"):

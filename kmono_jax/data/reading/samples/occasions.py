@@ -20,7 +20,7 @@ from kmono_jax.data.reading.samples.arrays import UNITS_FIRST, read_vector
 from kmono_jax.data.reading.samples.collecting import each_sample, one_sample
 from kmono_jax.data.reading.samples.records import by_group, note_blanks, note_unused
 from kmono_jax.data.reading.screening.sides import label_column, leaning
-from kmono_jax.data.reading.screening.strangers import numbering_columns, site_variables
+from kmono_jax.data.reading.screening.strangers import bounds_the_rest, numbering_columns, site_variables
 from kmono_jax.data.reading.screening.totals import summing_column
 from kmono_jax.data.samples import Samples
 
@@ -207,16 +207,29 @@ def _start_with_units(table: Table, columns: list[int], names: list[int]) -> boo
     """Whether numbers that are said to be incidences are vectors as iNEXT takes them, and no table of counts."""
     if evidence.binary(table, columns[:2]) == columns[:2]:
         return False
-    values, label = table.block(columns), label_column(table, names)
+    values, label, reading = table.block(columns), label_column(table, names), table.reading
     if len(table) == 1 or (len(columns) == 1 and label is None):
         return True
-    if table.reading.samples_in == "rows":
-        values, first = values.T, table.name(columns[0])
-    elif table.reading.class_column or leaning(table, columns, names) < 0:
+    if reading.samples_in == "rows":
+        values, labels = values.T, [] if reading.count_column else table.names(columns)
+    elif reading.class_column or leaning(table, columns, names) < 0:
         return False
     else:
-        first = "" if label is None else table.text(0, label)
-    return bool((values <= values[0]).all()) and not words.are_classes([first])
+        labels = [""] if label is None else table.texts(label, 200)
+    if not labels or (values > values[0]).any() or words.are_classes(labels[:1]):
+        return False
+    if re.fullmatch(r"[VX]?\d*", labels[0]) or words.are_classes(labels[1:]):
+        return True
+    # A name like any other may be that of the commonest species, in a table that is sorted by abundance.
+    if not bounds_the_rest(values):
+        return False
+    as_species = (
+        {"count_column": table.keys(columns)}
+        if reading.samples_in == "rows"
+        else {"class_column": table.key(label or 0)}
+    )
+    reading.warn(f"{shown(labels[0])} was taken for the number of sampling units; if it is a species", **as_species)
+    return True
 
 
 def _units_row(table: Table, columns: list[int], names: list[int]) -> int | None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from kmono_jax.data.reading.options import Choice
+from kmono_jax.data.reading.roles.marks import COVER_MARKS
 from kmono_jax.data.reading.roles.questions import ask
 from kmono_jax.data.reading.roles.table import Table
 
@@ -35,7 +36,7 @@ def _called_cover(table: Table, counts: list[int]) -> str:
 def _on_a_cover_scale(table: Table, counts: list[int]) -> str:
     """Braun-Blanquet's: r, +, and 1 to 5."""
     texts = set(table.grid.text(np.unique(table.grid.codes[:, counts])))
-    on_scale = texts & {"r", "+", "2a", "2b", "2m"} and 1 < table.block(counts).max() <= 5
+    on_scale = texts & COVER_MARKS and 1 < table.block(counts).max() <= 5
     return "the marks of a cover scale, such as + and r, among its numbers" if on_scale else ""
 
 
@@ -51,10 +52,11 @@ def _fractions(table: Table, counts: list[int]) -> str:
     """In a table with many zeros, as one of species has, or in the column of abundances of a long table."""
     values = table.block(counts)
     broken = values % 1 > 0
+    zeros = np.mean(table.grid.values[table.grid.codes[:, counts]] == 0)
     if len(counts) == 1:
         is_typical = len(table.columns) > 2 and table.means(counts[0], "count", "counted") and broken.mean() > 0.1
     else:
-        is_typical = len(counts) > 2 and np.mean(values == 0) >= 0.2 and broken.any(axis=0).mean() >= 0.3
+        is_typical = len(counts) > 2 and zeros >= 0.2 and broken.any(axis=0).mean() >= 0.3
     if not is_typical or values.size < 20 or values.min() < 0:
         return ""
     return f"fractions, such as {values[broken][0]:g}, as relative abundances do"

@@ -10,6 +10,7 @@ from kmono_jax.data.reading.roles.table import Table
 from kmono_jax.data.reading.screening import amounts, strangers
 
 _LOPSIDED = 5
+_MORE_THAN_ANY_SURVEY = 2000
 
 
 def label_column(table: Table, names: list[int]) -> int | None:
@@ -53,24 +54,43 @@ def side_of_samples(table: Table, counts: list[int], names: list[int]) -> str:
     if min(rows, columns) == 1:
         return "rows" if rows == 1 else "columns"
     is_matrix = _is_plainly_a_matrix(table, counts, names)
-    is_lopsided = max(rows, columns) >= max(_LOPSIDED * min(rows, columns), 20)
     chosen, other = ("columns", "rows") if rows > columns else ("rows", "columns")
-    if (
-        is_lopsided
-        and (is_matrix or rows < columns)
-        and (min(rows, columns) < 10 or _likelier(table, counts) == chosen)
-    ):
+    if (is_matrix or rows < columns) and _shape_decides(table, counts, names, chosen):
         guess = f"The {chosen} were taken for samples only because there are far fewer of them"
         table.reading.warn(f"{guess}; if the {other} are the samples", samples_in=other)
         return chosen
-    is_measured = len(names) > 2 or table.meaning("metadata") or evidence.unlike_counts(table, counts)
-    if is_measured and not (is_matrix or table.reading.layout or columns > 20 or evidence.is_sparse(table, counts)):
-        raise ask(table, "looks like a table of records. What should be counted?", records=True)
     choices = _choices(table, counts, names)
+    if not (is_matrix and table.header) and not table.reading.layout and _may_be_records(table, counts, names):
+        doubt = "looks like a table of records. What should be counted?"
+        raise ask(table, doubt, *choices if columns > 2 else (), records=True, records_first=True)
     if not table.header:
         raise ask(table, "has no names for its columns. Is each column a species, or a site?", *choices)
     doubt = f"does not say what its columns are. Are {some_of(table.names(_species(table, counts)))} species or sites?"
     raise ask(table, doubt, *choices, records=columns < 10 and not table.reading.layout)
+
+
+def _shape_decides(table: Table, counts: list[int], names: list[int], shorter: str) -> bool:
+    """Whether the table is so lopsided that its shorter side must be the samples, and nothing speaks against it."""
+    few, many = sorted((len(table), len(counts)))
+    if many < max(_LOPSIDED * few, 20):
+        return False
+    if many >= _MORE_THAN_ANY_SURVEY and few < _MORE_THAN_ANY_SURVEY / 10:
+        return True
+    if _numbered_side(table, counts, label_column(table, names)) not in ("", shorter):
+        return False
+    return few < 10 or _likelier(table, counts) == shorter
+
+
+def _may_be_records(table: Table, counts: list[int], names: list[int]) -> bool:
+    if any(evidence.numbers_individuals(table, j) for j in table.numeric[:4]):
+        return len(counts) < 10
+    if len(counts) > 20 or evidence.is_sparse(table, counts):
+        return False
+    if len(counts) >= 8 and len(names) <= 1 and not (table.block(counts) % 1).any():
+        return False
+    return bool(table.header) and bool(
+        len(names) > 2 or table.meaning("metadata") or evidence.unlike_counts(table, counts)
+    )
 
 
 def _is_plainly_a_matrix(table: Table, counts: list[int], names: list[int]) -> bool:

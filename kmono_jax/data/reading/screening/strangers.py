@@ -40,13 +40,13 @@ def without_stranger_rows(table: Table, roles: Roles) -> Table:
         choices.append((f"every row, with {some_of(names)} among the species", as_it_stands(table, roles)))
         if rows == [0] and not roles.by:
             units: Choice = (f"{some_of(names)} as the number of sampling units", {"layout": "incidence"})
-            choices.insert(0 if _bounds_the_rest(own.block(roles.counts)) else len(choices), units)
+            choices.insert(0 if bounds_the_rest(own.block(roles.counts)) else len(choices), units)
         raise ask(table, f"has rows that are unlike the rest. {species_or_facts(names)}", *choices)
     return table
 
 
-def _bounds_the_rest(values: NDArray[np.float64]) -> bool:
-    """The commonest species is found in most of the sampling units, and never in more."""
+def bounds_the_rest(values: NDArray[np.float64]) -> bool:
+    """Whether the first row could count sampling units: the commonest species is found in most of them."""
     shares = values[1:].max(axis=0) / np.maximum(values[0], 1)
     return bool(shares.max() <= 1 and np.median(shares) >= 0.5)
 
@@ -81,7 +81,7 @@ def _may_be_totals(table: Table, label: int, rows: list[int], counts: list[int])
     if words.are_classes(names) or np.count_nonzero(table.block(counts[:50])) - sums.size < 5 or sums.max() < 6:
         return False
     if words.are_classes(table.texts(label, 200)):
-        return not all(" " in name and words.could_be_taxon(name) for name in names) or sums.size > 1
+        return not all(map(words.could_be_binomial, names))
     return bool(rows[-1] == len(table) - 1 or sums.size > 1 or sums.max() >= 200)
 
 
@@ -109,7 +109,8 @@ def _stranger_rows(table: Table, roles: Roles) -> list[int]:
         odd_numbers = _are_unlike_counts(own, values[edge:-edge])
         if name_is_unlike(name):
             return odd_numbers or (among_taxa and row < edge and len(own) > 1 and bool(own.all()))
-        if not odd_numbers:
+        # A name like the others is doubted only if it outnumbers the far edge too.
+        if not _are_unlike_counts(own, values[edge:] if row < edge else values[:-edge]):
             return False
         is_coded = any(map(str.isdigit, name)) and among_taxa
         return _stands_apart(table, label, row, edge) or (not is_coded and _towers_unsorted(own, values[edge:-edge]))
@@ -154,7 +155,7 @@ def _are_unlike_counts(own: NDArray[np.float64], others: NDArray[np.float64]) ->
     if (own % 1).any() or (own < 0).any():
         return not (others % 1).any()
     steps = np.diff(own)
-    if len(own) >= 3 and ((steps == 1).all() or ((steps == 0).all() and own[0] > 2)):
+    if len(own) >= 4 and ((steps == 1).all() or ((steps == 0).all() and own[0] > 2)):
         return True
     return bool((own > others.max(axis=0)).all())
 
@@ -197,8 +198,14 @@ def site_variables(table: Table, counts: list[int]) -> list[int]:
         if words.is_unidentified(name) or words.is_latin(name) or words.are_classes([name]):
             return False
         never_absent = is_sparse and len(values) >= 5 and bool(values[:, place].all())
-        if _names_a_variable(name) or table.means(j, "events") or (j in measured and (never_absent or among_taxa)):
+        if _names_a_variable(name) or table.means(j, "events"):
             return True
+        if among_taxa and words.could_be_binomial(name):
+            return False
+        if j in measured and (never_absent or among_taxa):
+            return True
+        if np.mean(values[:, place] == 0) > 0.6:  # as rare as a species
+            return False
         if name_is_unlike(name):
             return among_taxa or never_absent or j in measured
         is_one_word_among_binomials = among_taxa and name.isalpha() and not words.is_higher_taxon(name)

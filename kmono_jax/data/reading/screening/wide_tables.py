@@ -29,9 +29,16 @@ def check_wide_table(table: Table, counts: list[int], names: list[int], samples_
         are_captures = any(evidence.numbers_individuals(table, j) for j in counts[:10])
         is_plausible = bool(table.header) or len(names) < 2
         choices: list[str | Choice] = [without(table, odd, "table"), "table"] if is_plausible else []
-        if not named and evidence.is_sparse(table, counts) and not {counts[0], counts[-1]} & set(odd):
-            choices.reverse()  # Amid the species, it is more likely a common one.
+        if in_rows and len(counts) > 5 and _are_amid_the_species(table, counts, odd):
+            choices.reverse()
         raise ask(table, doubt, *choices, records=len(counts) < 10, records_first=are_captures)
+
+
+def _are_amid_the_species(table: Table, counts: list[int], odd: list[int]) -> bool:
+    """Whole numbers that stand between species, and are named like them, are more likely those of a common one."""
+    if counts[0] in odd or counts[-1] in odd or (table.block(odd) % 1).any():
+        return False
+    return all(table.name(j)[:1].isupper() == table.name(counts[0])[:1].isupper() for j in odd)
 
 
 def check_site_variables(table: Table, counts: list[int]) -> None:
@@ -56,8 +63,6 @@ def _check_not_records(table: Table, counts: list[int], names: list[int], in_row
         unlike = evidence.unlike_counts(table, counts)
         as_table = without(table, unlike, "table") if unlike else "table"
         choices = [] if recurs and len(counts) <= 5 else [as_table]
-        if not in_rows and len(counts) > 5 and recurs and evidence.is_sparse(table, counts):
-            raise ask(table, "repeats its names. Are these rows of one class, to be added up?", *choices, records=True)
         is_table = not recurs and (len(counts) > 5 or not evidence.tallies(table, counts))
         doubt = "looks like a table of records. What should be counted?"
         raise ask(table, doubt, *choices, records=True, records_first=not is_table)
