@@ -143,3 +143,13 @@ def kept(values: Array) -> Array:
 
 def _reading(other: Array, values: Array) -> Array:
     return jnp.where(other[0] > jnp.inf, other[0], values)
+
+
+def sorted_floats(values: Array) -> Array:
+    """`jnp.sort`, with NaN last. XLA sorts integers several times faster, so it gets integers in the same order."""
+    bits = jnp.where(jnp.isnan(values), jnp.nan, values).view(f"int{8 * values.dtype.itemsize}")
+
+    def flipped(bits: Array) -> Array:  # the bits of a negative float grow as it falls
+        return jnp.where(bits < 0, bits ^ jnp.iinfo(bits.dtype).max, bits)
+
+    return flipped(jax.lax.sort(flipped(bits), is_stable=False)).view(values.dtype)

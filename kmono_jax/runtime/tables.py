@@ -22,10 +22,10 @@ _BUILDING = threading.Lock()  # the threads of a study all want the same tables
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
-Sampler = Tables | Law
+PreparedPmf = Tables | Law
 
 
-def sampler_for(pmf: Floats, size: int, placement: jax.sharding.Sharding | None = None) -> Sampler:
+def sampler_for(pmf: Floats, size: int, placement: jax.sharding.Sharding | None = None) -> PreparedPmf:
     """An argument for a compiled program. Which kind it is depends on the pmf and the size alone."""
     with _BUILDING:
         return _placed_tables(np.asarray(pmf, float).tobytes(), size, placement) or Law(np.float64(size), pmf)

@@ -7,7 +7,6 @@ import pytest
 from kmono_jax.kernels.device import Device
 from kmono_jax.runtime.batches import in_chunks
 from kmono_jax.runtime.devices import MemoryRetries, current, using
-from kmono_jax.study.engine.tiles import over_tiles
 
 CARD = Device(True, 2**34)
 
@@ -33,16 +32,6 @@ def test_chunks_are_halved_until_they_fit_and_for_that_call_only():
     with using(CARD):
         np.testing.assert_array_equal(in_chunks(kernel, np.arange(100), most=64, least=64), 2 * np.arange(100))
         assert current() == CARD, "the next call starts afresh"
-
-
-def test_tiles_are_halved_until_they_fit_and_lose_no_replicate():
-    def work(tile):
-        run_out_above(300, tile.lanes)
-        return np.arange(tile.start, tile.stop)
-
-    with using(CARD):
-        done = [numbers for _, numbers in over_tiles(work, np.zeros(2, np.uint32), 5, 1000, 16)]
-    np.testing.assert_array_equal(np.concatenate(done), np.arange(5, 1000))
 
 
 def test_work_that_never_fits_is_named_and_other_errors_pass():

@@ -22,7 +22,8 @@ from kmono_jax.runtime.functions.fingerprints import PLAIN, digest, package_dige
 _HARMLESS = ("jax_compilation_cache_", "jax_persistent_cache_", "jax_log", "jax_traceback_", "jax_explain_")
 _PROCESSOR_FIELDS = ("vendor_id", "model name", "flags", "CPU implementer", "CPU part", "Features")
 # What holds the function of a `Partial` in a pytree's structure. Its class has no public name.
-_PARTIALS_FUNCTION = type(jax.tree.structure(jax.tree_util.Partial(abs)).node_data()[1])  # type: ignore[index]
+_PARTIAL: Any = jax.tree.structure(jax.tree_util.Partial(abs))
+_PARTIALS_FUNCTION = type(_PARTIAL.node_data()[1])
 _CONTAINERS = (
     tuple,
     list,
@@ -46,7 +47,7 @@ def key_of(signature: Any) -> str | None:
     settings = sorted(item for item in jax.config.values.items() if not item[0].startswith(_HARMLESS))
     try:
         return digest([*_parts(signature), settings, current(), *_installation()])
-    except _Indescribable:
+    except (_Indescribable, RecursionError):  # the latter from a function that holds itself
         return None
 
 
@@ -101,13 +102,25 @@ def _parts(value: Any) -> Iterator[object]:
         yield value.shape, str(value.dtype), value.weak_type, repr(value.sharding)
     elif isinstance(value, jax.sharding.Sharding | jax.Device):
         yield repr(value)
-    elif isinstance(value, type | FunctionType):
+    elif isinstance(value, type) or _is_ours_by_name(value):
         yield _name_of(value)
+    elif isinstance(value, FunctionType):
+        yield from _function_parts(value)
     else:
         contents = _contents(value)
         yield _name_of(type(value)), len(contents)
         for item in contents:
             yield from _parts(item)
+
+
+def _function_parts(function: FunctionType) -> Iterator[object]:
+    """A lambda, an inner function, or one whose name went to its `Program`: its place, and the values that it holds."""
+    module, code = function.__globals__.get("__name__", ""), function.__code__
+    if not module.startswith("kmono_jax."):
+        raise _Indescribable
+    yield module, code.co_qualname, list(code.co_positions())
+    closure = [cell.cell_contents for cell in function.__closure__ or ()]
+    yield from _parts([closure, function.__defaults__, list((function.__kwdefaults__ or {}).items())])
 
 
 def _contents(value: Any) -> list[Any]:
@@ -126,14 +139,12 @@ def _contents(value: Any) -> list[Any]:
 
 def _name_of(code: Any) -> object:
     """The name of a class or a function, if that says all about it."""
-    if code in _CONTAINERS:
-        return code.__name__
-    module, name = code.__module__ or "", code.__qualname__
-    if not module.startswith("kmono_jax."):
+    if code not in _CONTAINERS and not _is_ours_by_name(code):
         raise _Indescribable
-    if getattr(sys.modules.get(module), name, None) is code:
-        return module, name
-    # A lambda, or a function whose name went to its `Program`.
-    if isinstance(code, FunctionType) and "<locals>" not in name and not code.__closure__:
-        return module, name, code.__code__.co_firstlineno
-    raise _Indescribable
+    return code.__module__, code.__qualname__
+
+
+def _is_ours_by_name(code: Any) -> bool:
+    if not isinstance(code, type | FunctionType) or not (code.__module__ or "").startswith("kmono_jax."):
+        return False
+    return getattr(sys.modules.get(code.__module__), code.__qualname__, None) is code
