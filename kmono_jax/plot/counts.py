@@ -1,141 +1,134 @@
-"""One data set: with its fit, and as the differences that the tests read."""
+"""One data set with its fit, and a band round both."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
 
-from kmono_jax.data import Abundances
-from kmono_jax.inference.diagnostics import cell_before, standardized_differences
-from kmono_jax.inference.fit import fit_monotone
-from kmono_jax.inference.fit.result import FitResult
-from kmono_jax.inference.monotonicity import monotonicity_test
+from kmono_jax.data import Abundances, Histogram
+from kmono_jax.inference.band.band import Band, confidence_band
+from kmono_jax.inference.diagnostics import cell_before
+from kmono_jax.inference.fit import FitResult, fit_shape
+from kmono_jax.inference.results import Floats
 from kmono_jax.inference.validation import check_integer, check_non_negative
-from kmono_jax.kernels.methods import MethodName
-from kmono_jax.plot.canvas import BLUE, GREEN, GREY, ORANGE, PALE, RED, canvas, grouped_digits, set_title, whole_ticks
-from kmono_jax.runtime.seeds import Seed
+from kmono_jax.kernels.shapes.base import Shape
+from kmono_jax.kernels.solvers.mixtures.posing import LossName
+from kmono_jax.plot.canvas import BLUE, GREY, PALE, RED, canvas, grouped_digits, set_title, whole_ticks
+
+
+class _Data(NamedTuple):
+    """The first counts, their total over all cells, and the middle and the width of each cell on the axis."""
+
+    counts: Floats
+    total: float
+    cells: int
+    middles: Floats
+    widths: Floats
 
 
 def fit(
     counts: Any,
-    k: int | FitResult,
+    k: int | Shape | FitResult,
     *,
+    loss: LossName | None = None,
+    band: bool | Band = False,
     start: int | None = None,
     lumped: bool = False,
+    truncated: bool = False,
     cells: int = 30,
     ax: Axes | None = None,
 ) -> Figure:
-    """The counts, their k-monotone fit with its knots, and the cell of the value 0 if that was never seen.
+    """The counts and their fit. A k-monotone fit shows its knots, and the cell of the value 0 if that was never seen.
 
     Args:
-        counts: one data set, as an array of cells or as `Abundances`.
-        k: the order, or the result of `fit_monotone` on these counts.
-        start: the value in cell 0: by default 0 for an array, and 1 for `Abundances`. At 1, the fit is
+        counts: one data set, as an array of cells, `Abundances` or a `Histogram`.
+        k: an order, one of `shapes`, or the result of a fit of these counts.
+        loss, lumped, truncated: as for `fit_shape`.
+        band: True draws the 95% `confidence_band` of the fit's shape. Pass a band for any other.
+        start: the value in cell 0: by default 0 for an array, and 1 for `Abundances`. At 1, a k-monotone fit is
             extrapolated to 0 by making its k-th difference vanish there.
-        lumped: the last cell means "this value or more".
         cells: the most that are drawn.
+        ax: the axes to draw on.
 
     >>> fit([176, 202, 78, 35, 8, 1], 2).axes[0].get_title()
     'The nearest 2-monotone fit'
     """
-    start, cells = _start(counts, start), check_integer(cells, "cells")
-    seen: NDArray[Any]
-    if isinstance(counts, Abundances):
-        size, support, seen = counts.observed, counts.largest, counts.cells(cells + 1)[:cells]
-        lumped = lumped or counts.lumped_at is not None
-    elif (seen := check_non_negative(counts, "counts")).ndim == 1:
-        size, support = seen.sum(), len(seen)
-    else:
-        raise ValueError(f"counts must be one data set; got shape {seen.shape}.")
-    result = k if isinstance(k, FitResult) else fit_monotone(counts, k, lumped=lumped)
-    reach = support if lumped else max(support, result.knots[-1] + 1)
-    shown = min(cells, reach, support + max(3, support // 2))
-    values, seen = start + np.arange(shown), np.pad(seen[:shown], (0, max(shown - len(seen), 0)))
-    fitted = size * result.head(shown)
-    exact = shown - (lumped and shown == support)
+    start = int(isinstance(counts, Abundances)) if start is None else check_integer(start, "start", least=-(2**53))
+    data = _data(counts, start, check_integer(cells, "cells"))
+    ends: dict[str, Any] = {"lumped": lumped, "truncated": truncated}
+    result = k if isinstance(k, FitResult) else fit_shape(counts, k, loss=loss, **ends)
+    lumped = lumped or getattr(counts, "lumped_at", None) is not None
+    fitted = data.total * _shown_cells(result, data)
+    shown, middles = len(fitted), data.middles[: len(fitted)]
+    exact = shown - (lumped and shown == data.cells)
 
     figure, ax = canvas(ax)
-    ax.bar(values[:exact], seen[:exact], color=PALE, label="observed")
+    ax.bar(middles[:exact], data.counts[:exact], 0.8 * data.widths[:exact], color=PALE, label="observed")
     if exact < shown:
-        ax.bar(values[-1], seen[-1], color="white", edgecolor=GREY, hatch="..", label=f"{values[-1]} or more")
-        ax.plot(values[-1], size * result.pmf[-1], ".", color=BLUE)
-    ax.plot(values[:exact], fitted[:exact], ".-", color=BLUE, label="fit")
-    if (knots := result.knots[result.knots < exact]).size:
-        ax.plot(start + knots, fitted[knots], "o", color=BLUE, markerfacecolor="white", label="knot", clip_on=False)
-    if start == 1 and not (lumped and result.k >= support):
-        unseen = size * float(cell_before(result))
-        ax.bar(0, unseen, color="white", edgecolor=RED, hatch="//", label=f"unseen, extrapolated: {unseen:,.0f}")
-        ax.plot([0, 1], [unseen, fitted[0]], "--", color=BLUE)
-    set_title(ax, f"The nearest {result.k}-monotone fit" + ("" if result.converged else " (not proved optimal)"))
-    ax.set(xlabel="value" + (f" (the first {shown:,} of {support:,})" if shown < support else ""), ylabel="count")
-    whole_ticks(ax.xaxis)
+        style: dict[str, Any] = {"color": "white", "edgecolor": GREY, "hatch": "..", "label": f"{middles[-1]:g} or more"}
+        ax.bar(middles[-1], data.counts[exact], 0.8 * data.widths[exact], **style)
+        ax.plot(middles[-1], fitted[-1], ".", color=BLUE)
+    if band is True:
+        band = confidence_band(counts, result.shape, cells=shown, **ends)
+    if isinstance(band, Band):
+        _draw_band(ax, band, data, shown)
+    ax.plot(middles[:exact], fitted[:exact], ".-", color=BLUE, label="fit")
+
+    if result.k is not None:
+        if (knots := result.knots[result.knots < exact]).size:
+            ax.plot(middles[knots], fitted[knots], "o", color=BLUE, markerfacecolor="white", label="knot", clip_on=False)
+        if start == 1 and not isinstance(counts, Histogram) and result.extends_backwards:
+            unseen = data.total * float(cell_before(result))
+            ax.bar(0, unseen, color="white", edgecolor=RED, hatch="//", label=f"unseen, extrapolated: {unseen:,.0f}")
+            ax.plot([0, 1], [unseen, fitted[0]], "--", color=BLUE)
+
+    set_title(ax, _title(result))
+    cut = f" (the first {shown:,} of {data.cells:,})" if shown < data.cells else ""
+    ax.set(xlabel=f"value{cut}", ylabel="count")
+    if np.all(middles % 1 == 0):
+        whole_ticks(ax.xaxis)
     grouped_digits(ax.yaxis)
     ax.legend(frameon=False, fontsize="small")
     return figure
 
 
-def differences(
-    counts: Any,
-    k: int,
-    *,
-    alpha: float = 0.05,
-    window: int | None = None,
-    seed: Seed = 0,
-    lumped: bool = False,
-    start: int | None = None,
-    method: MethodName | None = None,
-    ax: Axes | None = None,
-    **options: Any,
-) -> Figure:
-    """The k-th differences over their standard errors. P1 or P2 rejects if one falls to its threshold.
-
-    P1 does not standardise, so on this scale its threshold is lower where a difference varies less. `method` shows
-    that test alone; one with no threshold for a single row marks its worst row if it rejects. `start` labels the
-    first cell, as in `fit`, and the other options are `monotonicity_test`'s.
-
-    >>> differences([176, 202, 78, 35, 8, 1], 2).axes[0].get_title()
-    'Order 2: P1 rejects, P2 rejects'
-    """
-    rows, scores, sigma = standardized_differences(counts, k, window=window, lumped=lumped)
-    options |= {"alpha": alpha, "window": window, "seed": seed, "lumped": lumped}
-    names: list[MethodName] = [method] if method else ["p1", "p2"]
-    tests = {
-        name.upper() if len(name) == 2 else name: monotonicity_test(counts, k, method=name, **options) for name in names
-    }
-    figure, ax = canvas(ax)
-    verdicts = (f"{name} {'rejects' if test.reject else 'does not reject'}" for name, test in tests.items())
-    set_title(ax, f"Order {k}: {', '.join(verdicts)}")
-    ax.set(xlabel="value", ylabel="standardised difference")
-    if not rows.size:
-        ax.text(0.5, 0.5, "There is no difference to test.", ha="center", transform=ax.transAxes)
-        return figure
-
-    values, fallen = _start(counts, start) + rows, np.zeros(len(rows), bool)
-    for name, test in tests.items():
-        if test.method in ("p1", "p1boot", "p2"):
-            limits = test.critical_value / (np.ones_like(sigma) if name == "P2" else sigma)
-            color, label = GREEN if name == "P2" else ORANGE, f"{name}'s threshold"
-            ax.hlines(limits, values - 0.45, values + 0.45, colors=color, linewidth=2, label=label)
-            fallen |= scores <= limits
-        fallen |= test.reject & (rows == test.worst_cell)
-    # What matters lies near the thresholds, and a large sample's first differences are far above them.
-    bottom = 1.15 * min(scores.min(), -5)
-    top = min(max(scores.max(), 1), -2 * bottom)
-    heights, colors = np.minimum(scores, top), np.where(fallen, RED, BLUE)
-    ax.axhline(0, color=PALE, linewidth=1)
-    ax.vlines(values, 0, heights, colors=colors.tolist(), linewidth=1)
-    area, cut = 24 if len(rows) < 40 else 8, scores > top
-    ax.scatter(values[~cut], heights[~cut], area, colors[~cut], zorder=3)
-    if cut.any():
-        ax.scatter(values[cut], heights[cut], 1.5 * area, BLUE, marker="^", zorder=3, label="off the scale")
-    ax.set_ylim(bottom - 0.22 * (top - bottom), top + 0.06 * (top - bottom))
-    whole_ticks(ax.xaxis)
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(fontsize="small", loc="lower right", framealpha=0.9, edgecolor="none")
-    return figure
+def _data(counts: Any, start: int, most: int) -> _Data:
+    if isinstance(counts, Abundances):
+        seen, total, cells = counts.cells(most + 1)[:most], counts.observed, counts.largest
+    else:
+        seen = counts.counts if isinstance(counts, Histogram) else check_non_negative(counts, "counts")
+        if seen.ndim != 1:
+            raise ValueError(f"counts must be one data set; got shape {seen.shape}.")
+        total, cells = seen.sum(), len(seen)
+    edges = getattr(counts, "edges", None)
+    edges = np.array([start - 0.5, start + 0.5]) if edges is None else edges
+    edges = np.append(edges, edges[-1] + (edges[-1] - edges[-2]) * np.arange(1, most + 1))[: most + 1]
+    return _Data(np.pad(seen, (0, most))[:most], total, cells, (edges[:-1] + edges[1:]) / 2, np.diff(edges))
 
 
-def _start(counts: Any, start: int | None) -> int:
-    return int(isinstance(counts, Abundances)) if start is None else check_integer(start, "start", least=0)
+def _shown_cells(result: FitResult, data: _Data) -> Floats:
+    """The fit on the data's cells, and on a few more if it goes on."""
+    most = len(data.counts)
+    if result.rest < 1e-9:
+        return result.fitted[:most]
+    last_knot = most if result.k is None else result.knots[-1] + 1
+    return result.head(min(most, max(last_knot, data.cells), data.cells + max(3, data.cells // 2)))
+
+
+def _draw_band(ax: Axes, band: Band, data: _Data, shown: int) -> None:
+    name = f"{100 * band.confidence:g}% band{'' if band.exact else ', approximate'}"
+    if band.rejected:
+        ax.plot([], [], " ", label=f"no {name}: the shape is rejected")
+        return
+    cells = min(shown, band.cells)
+    edges = np.append(data.middles[0] - data.widths[0] / 2, (data.middles + data.widths / 2)[:cells])
+    lower, upper = (data.total * limit[:cells] for limit in (band.lower, band.upper))
+    ax.stairs(upper, edges, baseline=lower, fill=True, color=BLUE, alpha=0.2, linewidth=0, zorder=1.5, label=name)
+    ax.set_ylim(0, None, auto=True)
+
+
+def _title(result: FitResult) -> str:
+    best = "likeliest" if result.loss == "likelihood" else "nearest"
+    kind = f"fit that is {result.shape.label}" if result.k is None else f"{result.k}-monotone fit"
+    return f"The {best} {kind}" + ("" if result.converged else " (not proved optimal)")

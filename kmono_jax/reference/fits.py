@@ -55,7 +55,7 @@ def likeliest_mixture(counts: ArrayLike, atoms: Floats, tolerance: float = 1e-9)
             break
         step = nearest_mixture(2 * np.sqrt(f), np.sqrt(f)[:, None] * ratios) - weights
         change = ratios @ step
-        while change.min() <= -1 or f @ np.log1p(change) < f @ change / 3 - 1e-15:
+        while change.min() < -0.9 or f @ np.log1p(change) < f @ change / 3 - 1e-15:
             step, change = step / 2, change / 2
         weights = weights + step
     return weights

@@ -71,6 +71,13 @@ class FitResult:
             return np.where(self.converged, Status.OK, Status.NOT_CONVERGED)[()]
         return self._status
 
+    @property
+    def extends_backwards(self) -> bool:
+        """Whether this is a k-monotone fit of a whole sample that settles its first k cells, and so the cell before."""
+        if self.k is None or self._on_cells is not None:
+            return False
+        return bool(np.all(~self._lumped | (self._cells > self.k)))
+
     @cached_property
     def fitted(self) -> Floats:
         """The fit on the data's own cells. This is the quick way to a batch's values; `rest` is the mass left out."""

@@ -10,7 +10,7 @@ from kmono_jax.kernels.fits.result import ShapeFit
 from kmono_jax.kernels.shapes.k_monotone import KMonotone
 from kmono_jax.kernels.shapes.mixture import MixtureShape
 from kmono_jax.kernels.solvers.mixtures.active_set import EMPTY
-from kmono_jax.kernels.solvers.mixtures.arrays import choose, dot, places
+from kmono_jax.kernels.solvers.mixtures.arrays import choose, dot, epsilon, places
 from kmono_jax.kernels.solvers.mixtures.cells import Cells
 from kmono_jax.kernels.solvers.mixtures.continuous import Continuous, Family
 from kmono_jax.kernels.solvers.mixtures.newton import Mixture, Solution, best_mixture, lanes_for, newton_step
@@ -32,7 +32,10 @@ def fit_atoms(shape: KMonotone | MixtureShape, posed: Posed, slots: int, device:
     labels = jnp.maximum(found.labels, 0)
     loglik = posed.loglik(dot(found.weights, atoms.values(labels)))
     pmf = dot(found.weights, atoms_of(shape, cells._replace(places=places(cells.span)), dtype).values(labels))
-    reported = labels if isinstance(shape, KMonotone) else shape.parameter(_mean_at(shape, labels, cells.span))
+    reported = labels
+    if isinstance(shape, MixtureShape):
+        # The search stops just short of the label 0, which is all the mass in the first cell.
+        reported = jnp.where(labels > 4 * epsilon(labels), shape.parameter(_mean_at(shape, labels, cells.span)), 0)
     return ShapeFit(
         pmf=pmf.T,
         rest=mass_past(cells, pmf),

@@ -1,0 +1,1 @@
+"""Measurements of `fit_shape`, `confidence_band` and the deviance test."""

@@ -1,0 +1,1 @@
+"""A confidence band for a pmf that has a shape."""
