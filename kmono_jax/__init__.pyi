@@ -23,6 +23,8 @@ from .inference.monotonicity import monotonicity_test as monotonicity_test
 from .inference.monotonicity import shape_test as shape_test
 from .inference.resampling import resample as resample
 from .inference.resampling import sample_counts as sample_counts
+from .inference.resampling.intervals import bootstrap as bootstrap
+from .inference.resampling.result import BootstrapResult as BootstrapResult
 from .inference.richness import estimate_richness as estimate_richness
 from .inference.richness.comparison.compare import compare_richness as compare_richness
 from .inference.richness.comparison.results import RichnessComparison as RichnessComparison

@@ -37,6 +37,8 @@ from .operators import spline_mixture as spline_mixture
 from .operators import spline_weights as spline_weights
 from .planning import Power as Power
 from .planning import limiting_power as limiting_power
+from .random.bootstrap import BootstrapInterval as BootstrapInterval
+from .random.bootstrap import bootstrap_interval as bootstrap_interval
 from .random.resampling import Resampled as Resampled
 from .random.resampling import resample as resample
 from .random.sampling import Sample as Sample
