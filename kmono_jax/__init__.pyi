@@ -13,6 +13,8 @@ from .data import example_names as example_names
 from .data import histogram as histogram
 from .data import read_abundances as read_abundances
 from .data.warnings import KMonoWarning as KMonoWarning
+from .inference.band.band import Band as Band
+from .inference.band.band import confidence_band as confidence_band
 from .inference.degree import DegreeResult as DegreeResult
 from .inference.degree import estimate_degree as estimate_degree
 from .inference.fit import FitResult as FitResult
