@@ -78,7 +78,8 @@ class Group(NamedTuple):
         shared: list[Any] = [self.counts, self.lumped, np.full(len(self.counts), self.truncated)]
         if self.covariances is None:
             return Multinomial(*shared)
-        return Clustered(*shared, *self.covariances)
+        fields: list[Any] = [*shared, *self.covariances, np.ones(len(self.counts))]  # the unit is already 1
+        return Clustered(*fields)
 
 
 @dataclass(frozen=True)

@@ -206,12 +206,18 @@ class P2Boot(_BootstrapTest):
 
 
 def _order_statistic(values: Float[Array, "rows draws"], rank: Array, whole: bool) -> Float[Array, " rows"]:
-    """Each row's value at place `rank` in sorted order. Bisecting on whole numbers beats XLA's sort on a CPU."""
-    if not whole:
+    """Each row's value at place `rank` in sorted order."""
+
+    def by_sorting() -> Array:
         return jnp.sort(values, axis=1)[:, jnp.clip(rank.astype(jnp.int32), 0, values.shape[1] - 1)]
-    low, high = varying((jnp.min(values, axis=1) - 1, jnp.max(values, axis=1)), rank)
-    wanted = rank.astype(jnp.float32)
-    return _first_integer(lambda value: count_true(values <= value[:, None], 1) > wanted, low, high)
+
+    def by_bisecting() -> Array:
+        low, high = varying((jnp.min(values, axis=1) - 1, jnp.max(values, axis=1)), rank)
+        wanted = rank.astype(jnp.float32)
+        return _first_integer(lambda value: count_true(values <= value[:, None], 1) > wanted, low, high)
+
+    # Bisecting on whole numbers beats XLA's sort on a CPU, but each turn would make an accelerator wait for its host.
+    return jax.lax.platform_dependent(cpu=by_bisecting, default=by_sorting) if whole else by_sorting()
 
 
 def _first_integer(holds: Callable[[Array], Array], low: Array, high: Array) -> Array:

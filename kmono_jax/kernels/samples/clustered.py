@@ -21,6 +21,7 @@ class Clustered(AbstractSample):
         freedom: the degrees of freedom of that estimate: about the number of clusters that carry it. It is infinite
             for a covariance that is known.
         correction: the factor G / (G - 1), for G clusters, that the estimate includes.
+        unit: the weight of one effective observation.
 
     >>> Clustered.from_clusters(jnp.array([[3, 1], [1, 3]])).covariance().tolist()
     [[4.0, -4.0], [-4.0, 4.0]]
@@ -29,6 +30,7 @@ class Clustered(AbstractSample):
     matrix: Leaf
     freedom: Leaf
     correction: Leaf
+    unit: Leaf
 
     @classmethod
     def from_clusters(
@@ -51,10 +53,10 @@ class Clustered(AbstractSample):
         matrix = correction * jnp.matmul(deviations.T, deviations, precision="highest")
 
         # Satterthwaite's count, from each cluster's part in Pearson's statistic.
-        floor = _unit(counts, matrix)
-        parts = jnp.sum(deviations**2 / jnp.maximum(counts, floor)[None], axis=1)
+        unit = _unit(counts, matrix)
+        parts = jnp.sum(deviations**2 / jnp.maximum(counts, unit)[None], axis=1)
         freedom = 1 / jnp.sum((parts / jnp.sum(parts)) ** 2) / correction
-        return cls(counts, *end_of(cells, lumped, truncated), matrix, freedom, correction)
+        return cls(counts, *end_of(cells, lumped, truncated), matrix, freedom, correction, unit)
 
     @classmethod
     def from_covariance(
@@ -73,14 +75,14 @@ class Clustered(AbstractSample):
         covariance = jnp.asarray(covariance).astype(counts.dtype)
         matrix = jnp.einsum("ij,jk,lk->il", centring, covariance, centring, precision="highest")
         one = jnp.ones((), counts.dtype)
-        return cls(counts, *end_of(len(counts), lumped, truncated), matrix, jnp.inf * one, one)
+        return cls(counts, *end_of(len(counts), lumped, truncated), matrix, jnp.inf * one, one, _unit(counts, matrix))
 
     def covariance(self) -> Float[Array, "cells cells"]:
         return self.matrix
 
     def in_observations(self) -> "Clustered":
-        unit = _unit(self.counts, self.matrix)
-        return replace(self, counts=self.counts / unit, matrix=self.matrix / unit / unit)
+        unit = self.unit
+        return replace(self, counts=self.counts / unit, matrix=self.matrix / unit / unit, unit=jnp.ones_like(unit))
 
     def covariance_freedom(self) -> Float[Array, "..."]:
         return self.freedom

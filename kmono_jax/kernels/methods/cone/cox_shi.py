@@ -85,4 +85,12 @@ class CoxShi(ShapeMethod):
 
 @in_lanes
 def _nearest(target: Array, cone: MatrixCone) -> Nearest:
-    return cone.nearest(cone.generators(), target, jnp.ones_like(target), jnp.zeros_like(cone.rows(target)))
+    """Whitening can leave the rows nearly parallel, so a second search mends the rounding of the first."""
+    generators = cone.generators()
+
+    def search(start: Array, _: None) -> tuple[Array, Nearest]:
+        found = cone.nearest(generators, target, jnp.ones_like(target), start)
+        return found.weights, found
+
+    _, both = jax.lax.scan(search, jnp.zeros_like(cone.rows(target)), length=2)
+    return Nearest._make(values[-1] for values in both)
