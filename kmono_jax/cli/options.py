@@ -8,7 +8,7 @@ from typer import Option
 
 _T = TypeVar("_T")
 
-METHODS = "p1, p2, p1boot, p2boot, cone, combined or cox_shi"
+METHODS = "p1, p2, p1boot, p2boot, cone, combined, cox_shi or deviance"
 
 Method = Annotated[str | None, Option(metavar="NAME", help=f"The test: {METHODS}.")]
 Alpha = Annotated[float | None, Option(metavar="LEVEL", help="The level of the tests. [default: 0.05]")]

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from kmono_jax.inference.fit.result import FitResult
 from kmono_jax.inference.shapes import nabla
 from kmono_jax.inference.testing.shapes import cells_given, check_shape, checked_inequalities, read_for, shape_for
-from kmono_jax.inference.validation import check_order
 from kmono_jax.kernels.samples import AbstractSample
 from kmono_jax.kernels.shapes.base import Shape
 from kmono_jax.kernels.shapes.k_monotone import KMonotone
@@ -55,11 +54,6 @@ def shape_rows(counts: Any, shape: Shape | int, *, lumped: bool = False, truncat
     read = checked_inequalities(shape, cells_given(group), group.histogram)[0][rows] != 0
     last = read.shape[1] - 1 - np.argmax(read[:, ::-1], axis=1)
     return ShapeRows(rows, scores[rows], sigma[rows], np.argmax(read, axis=1), last)
-
-
-def standardized_differences(counts: Any, k: int, *, window: int | None = None, **scope: bool) -> tuple[Any, Any, Any]:
-    """The `rows`, `scores` and `sigma` of `shape_rows` for an order k."""
-    return shape_rows(counts, KMonotone(check_order(k), window), **scope)[:3]
 
 
 def cell_before(fit: FitResult) -> Any:

@@ -9,7 +9,7 @@ import pytest
 
 import kmono_jax as km
 from kmono_jax.inference.datasets import as_datasets
-from kmono_jax.inference.diagnostics import standardized_differences
+from kmono_jax.inference.diagnostics import shape_rows
 from kmono_jax.inference.validation import check_counts
 
 COUNTS = [20, 50, 0, 90, 140, 200]
@@ -18,8 +18,11 @@ TAKE_COUNTS = {
     "shape_test": lambda counts: km.shape_test(counts, 2, method="p1").statistic,
     "monotonicity_test": lambda counts: km.monotonicity_test(counts, 1).statistic,
     "estimate_degree": lambda counts: km.estimate_degree(counts, method="p1").pvalues,
-    "standardized_differences": lambda counts: standardized_differences(counts, 1)[0],
+    "shape_rows": lambda counts: shape_rows(counts, 1).scores,
     "fit_monotone": lambda counts: km.fit_monotone(counts, 1).pmf,
+    "fit_shape": lambda counts: km.fit_shape(counts, 1).pmf,
+    "confidence_band": lambda counts: km.confidence_band(counts, km.shapes.Linear(np.eye(6))).upper,
+    "bootstrap": lambda counts: km.bootstrap(counts, lambda cells: cells[0], resamples=99, method="basic").estimate,
     "poisson_test": lambda counts: km.poisson_test(counts, 1).statistic,
     "resample": lambda counts: km.resample(counts, lambda cells: cells[0], resamples=2),
     "nabla": lambda counts: km.nabla(counts, 1),
@@ -92,7 +95,7 @@ def test_an_index_that_holds_no_cells_is_refused(values):
         lambda: km.read_abundances("any.csv", header="no"),
         lambda: km.monotonicity_test(COUNTS, 1, lumped="no"),
         lambda: km.estimate_degree(COUNTS, lumped="no"),
-        lambda: standardized_differences(COUNTS, 1, lumped="no"),
+        lambda: shape_rows(COUNTS, 1, lumped="no"),
         lambda: km.fit_monotone(COUNTS, 1, lumped="no"),
         lambda: km.estimate_richness(COUNTS, lumped="no"),
         lambda: km.estimate_richness(COUNTS, pool="no"),

@@ -8,7 +8,8 @@ from kmono_jax.inference.testing.outcomes import Tests, fewest_clusters
 from kmono_jax.kernels.methods.hypothesis import Outcome
 from kmono_jax.kernels.operators import UNLIMITED
 
-SMALL_SAMPLE = 50
+# The worst level at a nominal 0.05 is 0.105 under the first size, 0.069 under the second, and 0.063 from there on.
+SMALL_SAMPLE, _LARGE_ENOUGH = 50, 100
 FEW_CLUSTERS = 30
 
 _WELL_FILLED = 5  # a last cell with fewer observations makes no cliff that a test could see
@@ -16,9 +17,12 @@ _MOST_RETESTED = 64  # of a group; a batch that was cut shows it in its first fe
 
 
 def warn_if_small(smallest: int, unit: str = "observation") -> None:
-    if smallest < SMALL_SAMPLE:
-        units = unit if smallest == 1 else f"{unit}s"
-        warn(f"A sample has only {smallest} {units}; the tests are asymptotic, so its p-values are rough.")
+    if smallest < _LARGE_ENOUGH:
+        units, worst = unit if smallest == 1 else f"{unit}s", 11 if smallest < SMALL_SAMPLE else 7
+        warn(
+            f"A sample has only {smallest} {units}. The tests are asymptotic, and at a level of 5% they may then reject "
+            f"a true shape up to {worst}% of the time; the test that comes with confidence_band is exact."
+        )
 
 
 def warn_if_thin(data: Datasets) -> None:
