@@ -1,10 +1,11 @@
-"""Each XLA workaround against the plain code that it replaces: `python -m benchmarks.workarounds`.
+"""Each XLA workaround against the plain code that it replaces: `python -m benchmarks.workarounds [NAME ...]`.
 
-One that no longer saves running or compiling time on any supported JAX should go.
+One that saves under 10% of both the running and the compiling time should go.
 """
 
 import multiprocessing
 import os
+import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -19,7 +20,7 @@ from benchmarks.harness import machine, print_table
 from kmono_jax.kernels import xla
 
 MODEL, SIZE = "spline2:h=4", 5000
-ROUNDS = 11
+ROUNDS = 7
 
 
 def _rows(count: int) -> np.ndarray:
@@ -35,30 +36,29 @@ JOBS: dict[str, Callable[[], Any]] = {
     "P2 study": _study("p2", 200_000),
     "fits": lambda: km.fit_monotone(_rows(10_000), 4).head(16),
     "one fit": lambda: km.fit_monotone(_rows(1)[0], 4).head(16),
-    "one estimate": lambda: np.array(km.estimate_richness(km.example("drug_users")).averaged),
     "resampling": lambda: km.resample(_rows(128), jnp.max),
+    "bootstrap": lambda: km.bootstrap(_rows(16), jnp.max).interval.lower,
 }
 
 
 # name: the job that it serves, and what stands in for it
 PLAIN: dict[str, tuple[str, dict[str, Any]]] = {
     **{
-        name: (
-            "P2 study" if name == "xla_disable_hlo_passes" else "fits",
-            {"CPU_SETTINGS": {key: x for key, x in xla.CPU_SETTINGS.items() if key != name}},
-        )
+        name: ("fits", {"CPU_SETTINGS": {key: value for key, value in xla.CPU_SETTINGS.items() if key != name}})
         for name in xla.CPU_SETTINGS
     },
     "QUICK_SETTINGS": ("one fit", {"QUICK_SETTINGS": {}}),
-    "ONE_CORE_SETTINGS": ("one estimate", {"ONE_CORE_SETTINGS": {}}),
-    "staggered": ("P2 study", {"staggered": lambda size: size}),
+    "off_power_of_two": ("P2 study", {"off_power_of_two": lambda size: size}),
     "stored": ("P2 study", {"stored": lambda values: values}),
-    "anywhere": ("resampling", {"anywhere": lambda flag: flag}),
-    "unless_needless": ("resampling", {"unless_needless": lambda needed, work, stand_in: work()}),
-    "repeated": ("resampling", {"repeated": lambda turns, step, state, needed: lax.fori_loop(0, turns, step, state)}),
+    "in_any_lane": ("resampling", {"in_any_lane": lambda flag: flag}),
+    "only_if_needed": ("resampling", {"only_if_needed": lambda needed, work, stand_in: work()}),
+    "repeat_while_needed": (
+        "resampling",
+        {"repeat_while_needed": lambda turns, step, state, needed: lax.fori_loop(0, turns, step, state)},
+    ),
     "total, largest": ("fits", {"SHORT_AXIS": 0}),
-    "anew": ("fits", {"anew": lambda new, old: new}),
-    "kept": ("fits", {"kept": lambda values: values}),
+    "unfused": ("fits", {"unfused": lambda values: values}),
+    "sorted_floats": ("bootstrap", {"sorted_floats": jnp.sort}),
 }
 
 
@@ -84,12 +84,12 @@ def row(name: str) -> list[str]:
     return [f"`{name}`", job, *(f"{ratio:.2f}" for ratio in ratios), f"{abs(first[0][1] - first[1][1]).max():.0e}"]
 
 
-def main() -> None:
+def main(names: list[str]) -> None:
     os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
     print(machine(), end="\n\n")
-    header = ["without", "job", "times the running time", "times the compiling time", "largest change"]
-    print_table(header, map(row, PLAIN))
+    header = ["without", "job", "running", "compiling", "largest change"]
+    print_table(header, map(row, names or PLAIN))
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

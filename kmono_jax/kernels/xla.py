@@ -1,6 +1,6 @@
 """Workarounds that change how XLA compiles a kernel, and never what it computes.
 
-`python -m benchmarks.workarounds` measures each against the plain code that it replaces.
+`python -m benchmarks.workarounds` measures each against the plain code that it replaces. One that saves under 10% goes.
 """
 
 from collections.abc import Callable
@@ -15,20 +15,12 @@ from jaxtyping import Bool
 State = TypeVar("State")
 
 CPU_SETTINGS: dict[str, Any] = {
-    "xla_cpu_prefer_vector_width": 512,  # XLA stops at 256 bits unless told
     "xla_backend_optimization_level": 1,  # still vectorises, and compiles a third sooner
-    # Our loops are too short to gain from XLA's threads; chunks and blocks share the cores instead.
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     # The older emitters compile in half the time, and JAX 0.11 removes them.
     **({"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}),
 }
-# Sharing a compilation among the cores adds a quarter to its work, which does not pay if they are busy or it is small.
-ONE_CORE_SETTINGS: dict[str, Any] = {"xla_cpu_parallel_codegen_split_count": 1}
 # For a program that runs for milliseconds: it compiles in under half the time, and runs at half the speed.
-QUICK_SETTINGS: dict[str, Any] = {
-    "xla_backend_optimization_level": 0,
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,while-loop-invariant-code-motion",
-}
+QUICK_SETTINGS: dict[str, Any] = {"xla_backend_optimization_level": 0}
 # In JAX 0.10 this pass builds an invalid kernel for a richness study in float32; `make gpu-check` fails without this.
 GPU_SETTINGS: dict[str, Any] = {"xla_disable_hlo_passes": "triton-softmax-rewriter"}
 
@@ -44,12 +36,12 @@ def compiler_settings(quick: bool = False) -> dict[str, Any]:
             return False
         return True
 
-    on_cpu = CPU_SETTINGS | (QUICK_SETTINGS | ONE_CORE_SETTINGS if quick else {})
+    on_cpu = CPU_SETTINGS | (QUICK_SETTINGS if quick else {})
     settings = {"cpu": on_cpu, "gpu": GPU_SETTINGS}.get(jax.default_backend(), {})
     return settings if known(settings) else {name: value for name, value in settings.items() if known({name: value})}
 
 
-def staggered(size: int) -> int:
+def off_power_of_two(size: int) -> int:
     """A row length near `size`. Rows a power of two apart would all fall in one set of a CPU's cache."""
     return size + 16 if size > 64 else size
 
@@ -65,7 +57,7 @@ def stored(values: Array) -> Array:
 
 
 @jax.custom_batching.custom_vmap
-def anywhere(flag: Bool[Array, ""]) -> Bool[Array, ""]:
+def in_any_lane(flag: Bool[Array, ""]) -> Bool[Array, ""]:
     """The flag; under `vmap`, whether it is set anywhere in the batch.
 
     A branch on this stays a real branch under `vmap`, and a loop on it keeps one counter. Use it only where doing
@@ -74,26 +66,28 @@ def anywhere(flag: Bool[Array, ""]) -> Bool[Array, ""]:
     return flag
 
 
-@anywhere.def_vmap
-def _anywhere_in_batch(_: int, __: list[bool], flags: Array) -> tuple[Array, bool]:
+@in_any_lane.def_vmap
+def _in_any_lane_of_batch(_: int, __: list[bool], flags: Array) -> tuple[Array, bool]:
     # Floats, because a CPU reduces them in one vectorised call and booleans in several passes.
-    return anywhere(jnp.max(jnp.where(flags, jnp.float32(1), 0), initial=0) > 0), False
+    return in_any_lane(jnp.max(jnp.where(flags, jnp.float32(1), 0), initial=0) > 0), False
 
 
-def unless_needless(needed: Array, work: Callable[[], Array], stand_in: Array) -> Array:
+def only_if_needed(needed: Array, work: Callable[[], Array], stand_in: Array) -> Array:
     """`work()`, which a CPU skips where no lane needs it. A branch would make an accelerator wait for the host."""
     work = jax.jit(work)  # traced once for both platforms
-    return jax.lax.platform_dependent(cpu=lambda: jax.lax.cond(anywhere(needed), work, lambda: stand_in), default=work)
+    return jax.lax.platform_dependent(
+        cpu=lambda: jax.lax.cond(in_any_lane(needed), work, lambda: stand_in), default=work
+    )
 
 
-def repeated(
+def repeat_while_needed(
     turns: int, step: Callable[[Array, State], State], state: State, needed: Callable[[State], Array]
 ) -> State:
     """`step(turn, state)`, this many times. A CPU stops as soon as no lane needs more."""
     step = jax.jit(step)  # traced once for both platforms
 
     def unfinished(at: tuple[Array, State]) -> Array:
-        return (at[0] < turns) & anywhere(needed(at[1]))
+        return (at[0] < turns) & in_any_lane(needed(at[1]))
 
     def while_needed() -> State:
         return jax.lax.while_loop(unfinished, lambda at: (at[0] + 1, step(*at)), (jnp.int32(0), state))[1]
@@ -127,22 +121,14 @@ def _larger(left: Array, right: Array) -> Array:
     return jax.lax.select(jax.lax.bitwise_or(jax.lax.gt(left, right), jax.lax.ne(left, left)), left, right)
 
 
-def anew(new: Array, old: Array) -> Array:
-    """`new`, in other memory than `old`. XLA's older CPU emitters do not vectorise an update in place."""
-    return _reading(old, new) if jax.__version_info__ < (0, 11) else new
-
-
-def kept(values: Array) -> Array:
+def unfused(values: Array) -> Array:
     """The same floats, computed in a loop of their own. A CPU does not vectorise a reduction of costly terms.
 
-    XLA never fuses a division into a loop that reads its result twice. LLVM then removes both disguises.
+    XLA never fuses a division into a loop that reads its result twice. So this divides by a 1 that XLA cannot see
+    through, and adds a second read that never counts. LLVM then removes both disguises.
     """
     values = values / jnp.where(values > jnp.inf, values, 1)
-    return _reading(values, values)
-
-
-def _reading(other: Array, values: Array) -> Array:
-    return jnp.where(other[0] > jnp.inf, other[0], values)
+    return jnp.where(values[0] > jnp.inf, values[0], values)
 
 
 def sorted_floats(values: Array) -> Array:
@@ -153,3 +139,10 @@ def sorted_floats(values: Array) -> Array:
         return jnp.where(bits < 0, bits ^ jnp.iinfo(bits.dtype).max, bits)
 
     return flipped(jax.lax.sort(flipped(bits), is_stable=False)).view(values.dtype)
+
+
+kept, staggered, anywhere = unfused, off_power_of_two, in_any_lane
+
+
+def anew(new: Array, old: Array) -> Array:
+    return new

@@ -11,7 +11,7 @@ from kmono_jax.kernels.operators import polynomial
 from kmono_jax.kernels.random import series
 from kmono_jax.kernels.random.keys import uniform_of
 from kmono_jax.kernels.sharding import varying
-from kmono_jax.kernels.xla import repeated, unless_needless
+from kmono_jax.kernels.xla import only_if_needed, repeat_while_needed
 
 SERIES_FROM = 24  # the least mean at which the series is as exact as the word
 _PASSES, _STEPS_A_PASS = 8, 8  # a smaller mean gives more than 64 with probability under 2^-37
@@ -22,7 +22,7 @@ def binomial(word: UInt[Array, ""], n: Float[Array, ""], p: Float[Array, ""], q:
     rarer = jnp.minimum(p, q)
     small, none = n * rarer < SERIES_FROM, varying(jnp.zeros_like(n), word, p)
     walked = _walk(uniform_of(word, 32, n.dtype), jnp.where(small, n, 0), rarer)
-    expanded = unless_needless(~small, lambda: _expansion(_normal(word, n.dtype), n, rarer), none)
+    expanded = only_if_needed(~small, lambda: _expansion(_normal(word, n.dtype), n, rarer), none)
     draw = jnp.where(small, walked, expanded)
     return jnp.where(p <= q, draw, n - draw)
 
@@ -45,7 +45,7 @@ def _walk(uniform: Array, n: Array, p: Array) -> Array:
         return (rest >= term) & (term > 0) & (n > 0)
 
     start: tuple[Array, ...] = (jnp.exp(n * jnp.log1p(-p)), uniform, jnp.zeros_like(n))
-    term, rest, passed = repeated(_PASSES, walk, varying(start, uniform, n, p), unfinished)
+    term, rest, passed = repeat_while_needed(_PASSES, walk, varying(start, uniform, n, p), unfinished)
     # Rounding can leave the pmf's sum a few units short of 1. That sliver goes to the centre, not the far tail.
     return jnp.where(rest >= term, jnp.floor(n * p), passed)
 

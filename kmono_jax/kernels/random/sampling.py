@@ -14,7 +14,7 @@ from kmono_jax.kernels.random.binomial import binomial
 from kmono_jax.kernels.random.keys import as_wide_key, word_of
 from kmono_jax.kernels.sharding import varying
 from kmono_jax.kernels.status import Status, status_unless, usable
-from kmono_jax.kernels.xla import unless_needless
+from kmono_jax.kernels.xla import only_if_needed
 
 
 class Sample(NamedTuple):
@@ -64,7 +64,7 @@ def _multinomial(key: Array, size: Array, pmf: Array) -> Sample:
     def draw(left: Array, inputs: tuple[Array, Array, Array]) -> tuple[Array, Array]:
         cell, here, further = inputs
         word = word_of(key, cell)
-        count = unless_needless((left > 0) & (here > 0), partial(binomial, word, left, here, further), 0 * left)
+        count = only_if_needed((left > 0) & (here > 0), partial(binomial, word, left, here, further), 0 * left)
         return left - count, count
 
     cells = (jnp.arange(len(pmf), dtype=jnp.uint32), weights / scale, beyond / scale)
