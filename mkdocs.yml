@@ -5,12 +5,16 @@ exclude_docs: /hooks/
 
 nav:
   - Home: index.md
-  - Guides:
-      - guides/installing.md
+  - guides/installing.md
+  - Analysing data:
       - guides/analyst.md
       - guides/observations.md
       - guides/choosing-a-test.md
+      - guides/surveys.md
+      - guides/p-curves.md
+      - guides/bootstrap.md
       - guides/planning.md
+  - Studying methods:
       - guides/studies.md
       - guides/your-own-methods.md
       - guides/comparing-methods.md
@@ -26,6 +30,7 @@ nav:
   - Methods:
       - methods/tests.md
       - methods/cone.md
+      - methods/shapes-and-samples.md
       - methods/richness.md
       - methods/least-squares.md
       - methods/sampling.md
@@ -58,12 +63,16 @@ nav:
       - measurements/speed.md
       - measurements/gpu.md
       - measurements/tests.md
+      - measurements/designs.md
       - measurements/richness.md
       - measurements/least-squares.md
+      - measurements/bootstrap.md
       - measurements/reading.md
       - measurements/planning.md
       - measurements/paper.md
-  - development.md
+  - Contributing:
+      - development.md
+      - guides/adding-a-shape-or-method.md
 
 # With --strict, each of these fails the build.
 validation:
