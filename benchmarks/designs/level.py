@@ -8,6 +8,7 @@ import warnings
 from itertools import product
 
 import numpy as np
+from scipy import stats
 
 import kmono_jax as km
 from benchmarks.designs.samples import KINDS, Design, random_design
@@ -56,6 +57,19 @@ def powers(runs: int) -> list[list[str]]:
     return rows
 
 
+def p_curves(runs: int) -> list[list[str]]:
+    """Honest p-values, 20 a paper, whose statistics have a correlation of 0.3. One effect meets the ceilings."""
+    rng, rows = np.random.default_rng(2), []
+    for (name, effect), papers in product({"no effect": 0, "one effect of 2": 2}.items(), (50, 500)):
+        paper = np.repeat(np.arange(papers), 20)
+        shared, own = rng.normal(size=(runs, papers))[:, paper], rng.normal(size=(runs, len(paper)))
+        pvalues = 2 * stats.norm.sf(abs(effect + 0.3**0.5 * shared + 0.7**0.5 * own))
+        curves = [km.histogram(one, 15, (0, 0.15), clusters=paper, closed="right") for one in pvalues]
+        results = [km.shape_test(curves, km.shapes.PCurve(), method=method) for method in ("cone", "cox_shi")]
+        rows.append([name, papers, *(f"{np.mean(one.reject | (one.status != 0)):.3f}" for one in results)])
+    return rows
+
+
 def span(values: list[float]) -> str:
     return f"{np.median(values):.3f}, {max(values):.3f}"
 
@@ -75,6 +89,7 @@ def main(runs: int = 2000) -> None:
         rows.append([f"{low} to {high}", len(group), span(group)])
     print_table(["effective clusters a cell", "designs", "cox_shi"], rows)
     print_table(["power", *METHODS], powers(runs))
+    print_table(["honest p-curves", "papers", "cone", "cox_shi"], p_curves(runs // 4))
 
 
 if __name__ == "__main__":

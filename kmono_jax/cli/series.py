@@ -48,7 +48,7 @@ class Series:
         return self.data if isinstance(self.data, Histogram) else None
 
     @property
-    def ends(self) -> dict[str, bool]:
+    def ends(self) -> dict[str, Any]:
         """The options that tell a ready-made function how the cells end."""
         return {"lumped": self.lumped, "truncated": self.truncated}
 

@@ -30,7 +30,7 @@ def histogram(
 ) -> Figure:
     """Each cell's share with two standard errors either side, and the verdict on a shape.
 
-    If the shape is rejected, red marks the cells of up to three rows that lie furthest under their limits, each with
+    If the shape is rejected, colour marks the cells of up to three rows that lie furthest under their limits, each with
     that distance in standard errors.
 
     Args:
@@ -170,4 +170,4 @@ def _as_histogram(counts: Any, start: int) -> Histogram:
 
 
 def _edges(histogram: Histogram) -> NDArray[np.float64]:
-    return np.arange(len(histogram.counts) + 1) - 0.5 if histogram.edges is None else histogram.edges
+    return np.arange(-0.5, len(histogram.counts), dtype=np.float64) if histogram.edges is None else histogram.edges

@@ -111,19 +111,19 @@ def test(
 def run_test(series: Series, options: Record) -> Record:
     """The test of `options["shape"]` or of the order `options["k"]`; with neither, the degree and each order's test."""
     from kmono_jax.inference.degree import estimate_degree
-    from kmono_jax.inference.monotonicity import monotonicity_test, shape_test
+    from kmono_jax.inference.monotonicity import shape_test
+    from kmono_jax.kernels.shapes import KMonotone
 
     is_long = series.cells - 1 > LONG_TAIL_WINDOW and "shape" not in options
     options = {"window": LONG_TAIL_WINDOW if is_long else None} | options
     record = {"window": options["window"], "truncated": series.truncated}
     if "k" in options or "shape" in options:
-        result = (monotonicity_test if "k" in options else shape_test)(series.data, **series.ends, **options)  # type: ignore[operator]
+        question = options.pop("k" if "k" in options else "shape")
+        result = shape_test(series.data, question, **series.ends, **options)
         record |= _test_record(series, result.shape, {name: getattr(result, name) for name in _TEST_FIELDS})
         return record | (plain(result.sampling._asdict()) if result.sampling else {})
 
-    from kmono_jax.kernels.shapes import KMonotone
-
-    found = estimate_degree(series.data, **series.ends, **options)  # type: ignore[arg-type]
+    found = estimate_degree(series.data, **series.ends, **options)
     tests = [
         _test_record(series, KMonotone(order + 1), {name: getattr(found.tests, name)[order] for name in _TEST_FIELDS})
         for order in range(len(found.pvalues))

@@ -51,7 +51,7 @@ def histogram(
     masses = _weights(columns["weights"]) if "weights" in columns else np.ones(len(numbers))
     binning = bins_for(numbers, bins, range, closed)
     cell, cells = binning.cells_of(numbers), len(binning.edges) - 1
-    counts = np.bincount(cell + 1, masses, cells + 1)[1:]
+    counts = np.bincount(cell + 1, masses, cells + 1)[1:].astype(np.float64)
     if not counts.any():
         raise ValueError(
             f"No observation with any weight lies from {binning.edges[0]:g} to {binning.edges[-1]:g}. The values run "

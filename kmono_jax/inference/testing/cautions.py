@@ -20,8 +20,8 @@ def warn_if_small(smallest: int, unit: str = "observation") -> None:
     if smallest < _LARGE_ENOUGH:
         units, worst = unit if smallest == 1 else f"{unit}s", 11 if smallest < SMALL_SAMPLE else 7
         warn(
-            f"A sample has only {smallest} {units}. The tests are asymptotic, and at a level of 5% they may then reject "
-            f"a true shape up to {worst}% of the time; the test that comes with confidence_band is exact."
+            f"A sample has only {smallest} {units}. The tests are asymptotic, and at a level of 5% they may then "
+            f"reject a true shape up to {worst}% of the time; the test that comes with confidence_band is exact."
         )
 
 

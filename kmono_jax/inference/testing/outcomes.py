@@ -95,7 +95,7 @@ class Tests:
         )
         outcome = run(np.arange(len(group.places) * self._each), self.dtype)
         if self.dtype == "float32" and self.method.may_stall:
-            stalled = outcome.status == Status.NOT_CONVERGED
+            stalled = np.asarray(outcome.status == Status.NOT_CONVERGED)
             outcome = redone_in_float64(outcome, stalled, lambda tests: run(tests, "float64"))
         return Outcome._make(values.reshape(-1, self._each) for values in outcome)
 
@@ -110,7 +110,7 @@ class Tests:
     def _numbered(self, group: Group, shape: Shape, critical: bool | None, tests: Any, dtype: DType) -> Outcome:
         """The outcomes of some tests, which are numbered order by order within each data set."""
         device, orders = current(), np.array(self.orders or [0], np.int32)
-        hypothesis = ShapeHypothesis(shape, np.dtype(dtype).type(self.alpha))
+        hypothesis = ShapeHypothesis(shape, np.array(self.alpha, dtype))
         test = _as_argument(self.method, group, hypothesis, critical, dtype)
 
         def call(places: Any) -> Outcome:

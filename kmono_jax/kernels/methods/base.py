@@ -172,7 +172,7 @@ class ShapeMethod(ABC):
             hypothesis: the shape and the level.
             critical: where this is false, the critical value is not read.
         """
-        contrasts = hypothesis.contrasts(counts)
+        contrasts = hypothesis.contrasts(counts)  # type: ignore[arg-type]  # a `Hypothesis` comes with plain counts
         self.check(contrasts)
         return self.outcome(key, contrasts, hypothesis.alpha, critical)
 

@@ -17,7 +17,7 @@ from kmono_jax.kernels.methods.stages import Stage, Verdict
 from kmono_jax.kernels.random.keys import as_wide_key
 from kmono_jax.kernels.samples import AbstractSample
 from kmono_jax.kernels.sharding import varying
-from kmono_jax.kernels.xla import staggered
+from kmono_jax.kernels.xla import off_power_of_two
 
 _FEW_ITEMS = 256  # a chunk that is not worth cutting to a stage's share
 
@@ -64,7 +64,7 @@ def decide(
 
     def chunk_size(stage: Stage, items: int, tests_each: int = 1) -> int:
         elements = max(cells * stage.work, contrasts.numbers_held // 12)
-        most = min(items, max(int(stage.share * items), _FEW_ITEMS), staggered(chunk_elements // elements))
+        most = min(items, max(int(stage.share * items), _FEW_ITEMS), off_power_of_two(chunk_elements // elements))
         if most_held is not None:
             most = min(most, most_held // (tests_each * (stage.numbers_held(cells, k_max) + contrasts.numbers_held)))
         return max(most, 1)

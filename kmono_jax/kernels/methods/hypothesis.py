@@ -17,6 +17,7 @@ from kmono_jax.kernels.methods.stages import Verdict as Verdict
 from kmono_jax.kernels.methods.stages import verdict as verdict
 from kmono_jax.kernels.operators import UNLIMITED as UNLIMITED
 from kmono_jax.kernels.operators import lumped_cell, stencil
+from kmono_jax.kernels.pytrees import Leaf
 from kmono_jax.kernels.samples import AbstractSample, Multinomial
 from kmono_jax.kernels.shapes.base import Shape
 from kmono_jax.kernels.shapes.k_monotone import KMonotone
@@ -32,7 +33,7 @@ class ShapeHypothesis(NamedTuple):
     """
 
     shape: Shape
-    alpha: Float[Array, "..."]
+    alpha: Leaf
 
     @classmethod
     def stack(cls, shapes: Sequence[Shape], *, alpha: ArrayLike = 0.05, dtype: DTypeLike = float) -> "ShapeHypothesis":

@@ -73,6 +73,7 @@ class PCurve(Shape):
         return Inequalities(jnp.concatenate([matrix, -matrix]), jnp.concatenate([zeros, -ceilings]))
 
 
+@jax.jit  # or each call outside a trace would compile its loop again
 def _largest_rows(matrix: Float[Array, "rows bins"], edges: Float[Array, " bins+1"]) -> Float[Array, " rows"]:
     """The largest size of each row over the effects h, where a p-value is that of |Z + h|."""
     thresholds = -ndtri(edges / 2)[:, None]

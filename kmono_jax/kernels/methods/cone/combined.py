@@ -31,7 +31,7 @@ from kmono_jax.kernels.methods.stages import Stage, verdict
 from kmono_jax.kernels.operators import resized
 from kmono_jax.kernels.random.normal import normal_cdf
 from kmono_jax.kernels.status import Status
-from kmono_jax.kernels.xla import anywhere, largest, stored, total
+from kmono_jax.kernels.xla import in_any_lane, largest, stored, total
 
 _BISECTIONS = 22
 _Bracket = tuple[Array, Array, Array, Array]  # the step, the point that it tries, and bounds on the p-value
@@ -128,7 +128,7 @@ class Combined(ShapeMethod):
             return step + 1, shrink + jnp.where(by_p1 > by_cone, -stride, stride), lower, upper
 
         def goes_on(state: _Bracket) -> Array:
-            return (state[0] < _BISECTIONS) & anywhere(jnp.any(is_open(*state[2:])))
+            return (state[0] < _BISECTIONS) & in_any_lane(jnp.any(is_open(*state[2:])))
 
         union = jnp.minimum(self._p1_level(rows, -largest(-scores)), own_tail / (1 - self.share))
         # Slack rows make short residuals likelier than chi-squared says, so those are not stretched.
