@@ -44,7 +44,10 @@ JOBS: dict[str, Callable[[], Any]] = {
 # name: the job that it serves, and what stands in for it
 PLAIN: dict[str, tuple[str, dict[str, Any]]] = {
     **{
-        name: ("fits", {"CPU_SETTINGS": {key: value for key, value in xla.CPU_SETTINGS.items() if key != name}})
+        name: (
+            "resampling" if name == "xla_disable_hlo_passes" else "fits",
+            {"CPU_SETTINGS": {key: value for key, value in xla.CPU_SETTINGS.items() if key != name}},
+        )
         for name in xla.CPU_SETTINGS
     },
     "QUICK_SETTINGS": ("one fit", {"QUICK_SETTINGS": {}}),

@@ -16,6 +16,8 @@ State = TypeVar("State")
 
 CPU_SETTINGS: dict[str, Any] = {
     "xla_backend_optimization_level": 1,  # still vectorises, and compiles a third sooner
+    # Our loops are too short to gain from XLA's threads; chunks and blocks share the cores instead.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     # The older emitters compile in half the time, and JAX 0.11 removes them.
     **({"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}),
 }

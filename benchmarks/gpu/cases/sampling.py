@@ -29,6 +29,6 @@ def bootstrapped_by_clusters(support: Support, count: int, **dtype: str) -> Any:
 CASES = {
     "sample_counts": Case(simulated, 2**18),
     "resample": Case(resampled, 2**17),
-    "bootstrap": Case(bootstrapped, 2**17, mixed=True),
-    "bootstrap, by clusters": Case(bootstrapped_by_clusters, 2**17, mixed=True),
+    "intervals by resampling": Case(bootstrapped, 2**17, mixed=True),
+    "cluster resampling": Case(bootstrapped_by_clusters, 2**17, mixed=True),
 }
