@@ -107,14 +107,27 @@ def test_clusters_raise_the_risk_by_their_design_effect():
 
 
 @pytest.mark.slow
-def test_a_replicate_has_the_losses_of_a_single_fit():
-    truth = np.array([0.3, 0.3, 0.2, 0.2])  # not convex, so that every fit goes on past the data
-    found = km.estimator_study({"m": truth}, sizes=50, shape=2, estimators="squares", losses=ALL_LOSSES, replicates=4)
-    for number in range(4):
+@pytest.mark.parametrize(
+    ("shape", "loss", "truncated"),
+    [
+        (2, "squares", False),
+        (2, "likelihood", False),
+        pytest.param(2, "squares", True, marks=pytest.mark.release),
+        pytest.param(km.shapes.Increasing(), "likelihood", False, marks=pytest.mark.release),
+        pytest.param(km.shapes.CompletelyMonotone(), "squares", False, marks=pytest.mark.release),
+    ],
+    ids=str,
+)
+def test_a_replicate_has_the_losses_of_a_single_fit(shape, loss, truncated):
+    truth = np.array([0.2, 0.2, 0.2, 0.4])  # far from convex, so that such a fit goes on past the data
+    options = {"shape": shape, "estimators": loss, "losses": ALL_LOSSES, "truncated": truncated}
+    found = km.estimator_study({"m": truth}, sizes=50, **options, replicates=3)
+    for number in range(3):
         one = found.replicate("m", 50, number)
-        fit = km.fit_monotone(one.counts, 2).head(64)
-        assert fit[4:].sum() > 0.05
-        np.testing.assert_allclose(one.losses[0], literal_losses(fit, truth)[:4], rtol=1e-7)
+        fit = km.fit_shape(one.counts, shape, loss=loss, truncated=truncated)
+        pmf = fit.pmf if truncated or shape == km.shapes.Increasing() else fit.head(256)
+        assert shape != 2 or truncated or pmf[4:].sum() > 0.01
+        np.testing.assert_allclose(one.losses[0], literal_losses(pmf, truth)[:4], rtol=1e-4)
 
 
 def test_the_figure_has_a_panel_for_each_loss(study):

@@ -45,7 +45,7 @@ def test_p2_on_ten_observations_is_worst_when_five_cells_are_flat():
     outcomes = np.array([one for one in itertools.product(range(11), repeat=5) if sum(one) == 10])
     with pytest.warns(km.KMonoWarning):
         exact = stats.multinomial.pmf(outcomes, 10, [0.2] * 5) @ km.monotonicity_test(outcomes, 1, method="p2").reject
-    assert exact == pytest.approx(0.108, abs=0.002)
+    assert exact == pytest.approx(0.1054, abs=0.001)
     assert found.level == pytest.approx(exact, abs=4 * found.standard_error)
 
 

@@ -20,7 +20,7 @@ from kmono_jax.study.engine.runner import RunOptions, run_as
 from kmono_jax.study.engine.scores import Scores, mean_and_error
 from kmono_jax.study.engine.specification import Models, Setting, Specification, Tally, named_models
 from kmono_jax.study.estimators import scores
-from kmono_jax.study.estimators.fits import FITS, ShapeFit
+from kmono_jax.study.estimators.fits import FITS, FitEstimator
 from kmono_jax.study.estimators.losses import LOSSES
 from kmono_jax.study.estimators.results import EstimatorReplicate, EstimatorStudy
 from kmono_jax.study.estimators.statistic import (
@@ -137,7 +137,7 @@ class EstimatorSpecification(Specification):
     def _estimator(self, stored: str | UserFunction) -> Estimator:
         if isinstance(stored, UserFunction):
             return FunctionEstimator(stored)
-        return ShapeFit(shape_from(self.shape), stored, self.truncated) if stored in FITS else Frequencies()
+        return FitEstimator(shape_from(self.shape), stored, self.truncated) if stored in FITS else Frequencies()
 
 
 def _label(value: Any) -> str:
