@@ -1,4 +1,7 @@
-"""The worst level that `worst_level` finds for each test, order and sample size. Name methods to run only those."""
+"""The worst level that `worst_level` finds for each test, order and sample size.
+
+Name methods, or "long", to run only those.
+"""
 
 import sys
 
@@ -17,9 +20,17 @@ def row(method: str, size: int) -> list[str]:
     return [f"{size:,}", *(f"{one.level:.3f}" for one in found), f"`{worst.where}`", str(failures)]
 
 
+def long_row(size: int) -> list[str]:
+    found = [km.worst_level(method, 1, size=size, cells=64, replicates=REPLICATES) for method in ("p1", "p2")]
+    return [f"{size:,}", *(f"{one.level:.3f}" for one in found), f"`{found[1].where}`"]
+
+
 def main() -> None:
-    for method in sys.argv[1:] or METHODS:
+    for method in sys.argv[1:] or [*METHODS, "long"]:
         print(method)
+        if method == "long":
+            print_table(["observations", "P1", "P2", "P2's worst is at"], map(long_row, (30, 100, 300, 1000)))
+            continue
         header = ["observations", *(f"k = {k}" for k in ORDERS), "the worst is at", "failures"]
         print_table(header, (row(method, size) for size in SIZES))
 

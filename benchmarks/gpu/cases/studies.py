@@ -1,4 +1,4 @@
-"""Power, degree and richness studies."""
+"""Every kind of study."""
 
 from collections.abc import Callable
 from typing import Any
@@ -33,6 +33,18 @@ def own_functions(support: Support, count: int, **dtype: str) -> Any:
     return km.power_study({"own": model}, methods={"own": test}, pvalues=True, **options)
 
 
+def on_clusters(support: Support, count: int, **dtype: str) -> Any:
+    """The rows of a clustered sample are a dense matrix, so the long support is cut short."""
+    pmf = support.pmf[:64] / support.pmf[:64].sum()
+    survey = km.clustered(pmf, cluster_size=support.size / 100, weight_spread=0.5)
+    options = {"sizes": support.size, "replicates": count, "progress": False, **dtype}
+    return km.power_study({"survey": survey}, ks=2, sequential=False, methods="p2", truncated=True, **options)
+
+
+def risks(support: Support, count: int, dtype: str) -> Any:
+    return study("estimator_study", shape=2, losses=["l2", "hellinger"])(support, count)
+
+
 CASES = {
     "power study, p1 and p2": Case(power("p1", "p2"), 2**20, most_waits=100),
     "power study, plain draws": Case(power("p1", calibration="plain"), 2**11),
@@ -42,7 +54,10 @@ CASES = {
         if name != "p1"
     },
     "power study, a user's functions": Case(own_functions, 2**16),
+    "power study, truncated clusters": Case(on_clusters, 2**10),
+    "power study, a concave shape": Case(study("power_study", shape="concave"), 2**11),
+    "estimator study": Case(risks, 2**10, ("float64",)),
     "degree study": Case(study("degree_study", k_max=ORDERS), 2**12, cone=True),
     "richness study": Case(study("richness_study"), 2**12),
-    "richness study with fits": Case(study("richness_study", estimators="least_squares"), 2**10),
+    "richness study with fits": Case(study("richness_study", estimators="least_squares", fraction=0.3), 2**10),
 }

@@ -173,3 +173,32 @@ def test_a_full_disk_does_not_lose_the_report(kmono, monkeypatch):
     result = kmono("power --pmf 0.34,0.35,0.31 --size 500 --replicates 200 -o rates.csv", code=2)
     assert "200 data sets" in result.stdout
     assert "rates.csv cannot be written (No space left on device)" in result.stderr
+
+
+@pytest.mark.slow
+def test_a_shape_truncation_and_a_family_are_the_librarys(kmono):
+    options = {"sizes": 500, "replicates": 200}
+    rows = kmono.json("power --pmf 0.34,0.35,0.31 --size 500 --replicates 200 --shape increasing")
+    assert rows == km.power_study("pmf:0.34,0.35,0.31", **options, shape="increasing").to_frame().to_dict("records")
+    rows = kmono.json("power uniform --vary cells=3,4 --size 500 --replicates 200 --truncated")
+    study = km.power_study(km.family("uniform", cells=[3, 4]), **options, truncated=True)
+    assert rows == study.to_frame().to_dict("records")
+    assert "--vary takes a parameter" in kmono.refusal("power poisson --vary 0.5,0.6")
+
+
+def test_a_study_file_of_estimators(kmono):
+    Path("risks.toml").write_text(
+        'version = 1\nkind = "estimator"\nmodels = ["uniform:2"]\nsizes = [100]\nestimators = ["frequencies"]'
+    )
+    assert "Estimator study: 10,000 data sets" in kmono("power risks.toml -o risks.csv").stdout
+    (row,) = kmono.json("power risks.checkpoint.json")
+    assert row["risk"] == pytest.approx(0.005, abs=4 * row["standard_error"])
+
+
+@pytest.mark.slow
+def test_the_worst_level_is_the_librarys(kmono):
+    line = "worst-level p2 -k 1,2 --size 60 --cells 3 --replicates 1000"
+    rows = kmono.json(f"{line} -o levels.csv")
+    assert rows[1] == km.worst_level("p2", 2, size=60, cells=3, replicates=1000).to_dict()
+    assert rows[1]["where"] in kmono(line).stdout
+    assert "names Python code" in kmono.refusal("worst-level mine:test -k 1 --size 60 --cells 3")
