@@ -30,7 +30,7 @@ from kmono_jax.runtime.seeds import Seed
 Sizes = Iterable[int] | int | None
 
 _STEPS = 20  # by default, up to the sample's size and as many beyond
-_SIZES_AT_ONCE = (1, 2 * _STEPS)  # each is a program
+_SHORT_RUN, _LONG_RUN = 4, 2 * _STEPS  # sizes in one row of the program
 
 
 @overload
@@ -165,7 +165,8 @@ def kernel_arguments(
 
 
 def _width(sample: Abundances) -> int:
-    return max(64, 8 ** math.ceil(math.log2(len(sample.frequencies)) / 3))
+    cells = len(sample.frequencies)
+    return 32 if cells <= 32 else 8 ** math.ceil(math.log2(cells) / 3)
 
 
 def _points(
@@ -195,7 +196,7 @@ def _points_of_like_samples(
     """A row of the program is one sample with a run of its sizes, which share the landmarks of their band."""
     tables, facts = sparse_tables(samples), np.array(list(map(facts_of, samples, results)), float)
     longest = max(map(len, grids))
-    run = _SIZES_AT_ONCE[0] if longest == 1 else _SIZES_AT_ONCE[1]
+    run = _SHORT_RUN if longest <= 2 * _SHORT_RUN else _LONG_RUN
     runs = math.ceil(longest / run)
     sizes = np.zeros((len(samples), runs * run))
     for row, grid in zip(sizes, grids, strict=True):
@@ -205,7 +206,7 @@ def _points_of_like_samples(
     def call(owners: NDArray[np.intp], sizes: NDArray[np.float64]) -> Array:
         return _point_rows(*settings, tables[owners], facts[owners], sizes, by_occasions=by_occasions, finite=finite)
 
-    cells = tables.shape[-1] * _SIZES_AT_ONCE[1]
+    cells = tables.shape[-1] * _LONG_RUN
     # A few samples are padded to one shape, so that a sample's rounding does not depend on its company.
     most = current().batch(32 * cells, streamed=cells)
     values = in_chunks(call, np.repeat(np.arange(len(samples)), runs), sizes.reshape(-1, run), most=most, least=8)

@@ -1,7 +1,6 @@
 """The number of classes in a population, from the abundances of those that were seen."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any, Unpack, overload
 
 from kmono_jax.data import Abundances, Samples, as_samples
@@ -158,10 +157,12 @@ def _estimate(
     decisions = decide_samples(samples, cells, options, tester, seed)
     estimates = estimate_samples(samples, cells, decisions.degrees[options.method], options)
     for sample, result, failed_fit in results_of(samples, estimates, decisions, options):
+        added: dict[str, Any] = {"warnings": (*richness_warnings(sample, result, failed_fit), *notes)}
         if options.bootstrap and result.estimate is not None:
-            result = replace(result, bootstrap=bootstrap_richness(sample, result.estimate, options, tester, seed))
+            added["bootstrap"] = bootstrap_richness(sample, result.estimate, options, tester, seed)
         if options.bootstrap and result.averaged is not None:
-            result = replace(
-                result, averaged_bootstrap=bootstrap_averaged(sample, result.averaged, options, tester, seed)
-            )
-        yield replace(result, warnings=(*richness_warnings(sample, result, failed_fit), *notes))
+            added["averaged_bootstrap"] = bootstrap_averaged(sample, result.averaged, options, tester, seed)
+        # The result is still ours to complete. `dataclasses.replace` would build its table, by reading it.
+        for name, value in added.items():
+            object.__setattr__(result, name, value)
+        yield result

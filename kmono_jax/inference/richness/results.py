@@ -8,6 +8,7 @@ from kmono_jax.inference.results import shown_pvalue
 from kmono_jax.inference.richness.options import RichnessOptions
 from kmono_jax.inference.richness.rows import Assumed, AveragedBootstrap, OrderRow, PaperChoice, RichnessBootstrap
 from kmono_jax.kernels.richness.occasions import BY_OCCASIONS
+from kmono_jax.runtime.lazy import LazyFields
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,7 +28,7 @@ _WHOLE_COLUMNS = ("observed", "degree", "occasions")
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class RichnessResult:
+class RichnessResult(LazyFields):
     """The number of classes in the population behind one sample. A missing number is None, never NaN.
 
     The figure to quote is `reported`, with `interval`. Tables call it "classes". With a `fraction`, the fields from
