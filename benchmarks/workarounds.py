@@ -45,7 +45,7 @@ JOBS: dict[str, Callable[[], Any]] = {
 PLAIN: dict[str, tuple[str, dict[str, Any]]] = {
     **{
         name: (
-            "resampling" if name == "xla_disable_hlo_passes" else "fits",
+            "resampling" if name in ("xla_cpu_prefer_vector_width", "xla_disable_hlo_passes") else "fits",
             {"CPU_SETTINGS": {key: value for key, value in xla.CPU_SETTINGS.items() if key != name}},
         )
         for name in xla.CPU_SETTINGS

@@ -15,6 +15,7 @@ from jaxtyping import Bool
 State = TypeVar("State")
 
 CPU_SETTINGS: dict[str, Any] = {
+    "xla_cpu_prefer_vector_width": 512,  # XLA stops at 256 bits; the samplers gain even without AVX-512
     "xla_backend_optimization_level": 1,  # still vectorises, and compiles a third sooner
     # Our loops are too short to gain from XLA's threads; chunks and blocks share the cores instead.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
