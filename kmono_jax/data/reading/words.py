@@ -76,6 +76,11 @@ _HINTS = {
     "amount": f"(\\w+ )?((?!coverage){_COVER}|biomass[ae]?|densit(y|é)|braun blanquet|domin)( \\w+)?",
     # What tells individuals apart, or their observers, is no reason to keep their counts apart.
     "attribute": "observers?( \\w+)?|recorde(r|d by)|collector|(life ?)?stage|behaviou?r|sex[eo]|geschlecht",
+    "place": (
+        "(sitios?|parcelas?|muestras?|amostras?|pontos?|puntos?|transectos?|estaci[oó]n|estação|localidade?|local(ity)?"
+        f"|standort|fläche|probe|aufnahme|relev[eé]s?|placettes?|stazione|sito|lokalita|stanowisko|paikka){_ID}"
+    ),
+    "kind": f"(art|arte[nr]|artname|artnamn|specie|espécies?|gatunek|laji|druh|faj|вид){_ID}",
     "genus": "genus|g[eéê]nero|genere|genre|gattung|geslacht|rodzaj|rod|släkte|slekt|slægt|suku|род",
 }
 NO_CLASS = "(?i)un(classified|assigned|identified|known|mapped)|not assigned|no hits?|__[a-z_]+|N_[a-z]{8,}|\\*"

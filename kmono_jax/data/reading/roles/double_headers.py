@@ -12,10 +12,12 @@ _ROWS_LOOKED_AT = 6
 def find_double_header(grid: Grid, numeric: NDArray[np.bool_]) -> tuple[int, list[str]] | None:
     """The lower of the two rows, and the names of the columns, such as `Forest:1`."""
     columns = np.flatnonzero(numeric)
-    if len(columns) < 2 or columns[0] == 0:
+    if not 2 <= len(columns) < len(numeric):
         return None
+    # The names of the classes stand just before the numbers, or else after them.
+    label = int(columns[0] - 1 if columns[0] else numeric.argmin())
     for row in range(min(_ROWS_LOOKED_AT, len(grid.codes) - 2)):
-        if _is_double_header(grid, row, columns):
+        if _is_double_header(grid, row, columns, label):
             upper, lower = grid.text(grid.codes[row]), grid.text(grid.codes[row + 1])
             header = [below or above for above, below in zip(upper, lower, strict=True)]
             for j, group in zip(columns, _spread([upper[j] for j in columns]), strict=True):
@@ -34,7 +36,7 @@ def _spread(texts: list[str]) -> list[str]:
     return spread
 
 
-def _is_double_header(grid: Grid, row: int, columns: NDArray[np.intp]) -> bool:
+def _is_double_header(grid: Grid, row: int, columns: NDArray[np.intp], label: int) -> bool:
     upper, lower = _spread(grid.text(grid.codes[row, columns])), grid.text(grid.codes[row + 1, columns])
     if not upper[0] or len(set(upper)) < 2 or len(set(zip(upper, lower, strict=True))) < len(columns):
         return False
@@ -46,7 +48,7 @@ def _is_double_header(grid: Grid, row: int, columns: NDArray[np.intp]) -> bool:
         return in_groups and len(set(lower)) < len(lower)
     if (upper_kinds >= Kind.NUMBER).any() and not in_groups:
         return False
-    above, beside = grid.text(grid.codes[row : row + 2, columns[0] - 1])
+    above, beside = grid.text(grid.codes[row : row + 2, label])
     if (not above or words.means(above, "sample", "design")) and _heads_numbers(beside, in_groups):
         return True
     return in_groups and len(columns) >= 4 and _numbers_each_group(upper, grid.values[grid.codes[row + 1, columns]])

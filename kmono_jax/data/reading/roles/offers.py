@@ -22,6 +22,7 @@ def record_choices(table: Table) -> Iterator[Choice]:
     evident = stated or sorted((j for j in names if evidence.names_classes(table, j)), key=lambda j: _rank(table, j))
     classes = evident or _possible_classes(table, names, numbers)
     counts = table.stated("column") or _possible_counts(table, [j for j in numbers if j not in classes[:1]])
+    counts = counts or _measures_like_counts(table, classes[:1], names)
     each_row = [
         (f"{table.heading(j)} as the count of each row, with no rows added up", _counting(table, j))
         for j in counts or ([] if classes else numbers[:3])
@@ -81,10 +82,11 @@ def _is_absurd_to_count(table: Table, j: int) -> bool:
     return bool(numbers_rows or np.nanmin(values, initial=0) < 0 or table.distinct(j) == 1)
 
 
-def _rank(table: Table, j: int) -> tuple[bool, bool, bool, int]:
+def _rank(table: Table, j: int) -> tuple[bool | int, ...]:
     """Of several columns that name classes, the one with Latin names or the finest comes first."""
     identifies_rows = table.is_unique(j) and table.means(j, "vague", "key")
-    return identifies_rows, table.means(j, "vague"), not words.are_latin(table.some_levels(j)), -table.distinct(j)
+    is_latin = words.are_latin(table.some_levels(j))
+    return identifies_rows, table.means(j, "vague"), not is_latin, j in table.numeric, -table.distinct(j)
 
 
 def _possible_classes(table: Table, names: list[int], numbers: list[int]) -> list[int]:
@@ -126,6 +128,14 @@ def _possible_counts(table: Table, numbers: list[int]) -> list[int]:
     return sorted(likely, key=doubts)[:3]
 
 
+def _measures_like_counts(table: Table, classes: list[int], names: list[int]) -> list[int]:
+    """In a long table, a column such as `weight` may hold the counts after all."""
+    if not classes or not _is_long_table(table, classes[0], names):
+        return []
+    measures = [j for j in table.meaning("metadata") if j in table.numeric and not (table.values(j) % 1).any()]
+    return [j for j in measures if _is_skewed(table, j)][:1]
+
+
 def _is_skewed(table: Table, j: int) -> bool:
     """Whether 1 is the commonest number above 0, and there are larger ones."""
     values = table.values(j)
@@ -146,7 +156,7 @@ def _counts_this_class(table: Table, column: int, classes: int) -> bool:
 
 def _possible_samples(table: Table, classes: int, names: list[int]) -> list[int]:
     """The columns that are headed so, and then those that stand before the classes and group the rows."""
-    headed = [j for j in table.sample_columns if j in names and j != classes]
+    headed = [j for j in table.sample_columns if j in names and j != classes and table.distinct(j) > 1]
     before = [j for j in table.columns if j < classes and j not in headed and not table.means(j, "metadata")]
     before = [j for j in before[:20] if 1 < table.distinct(j) <= len(table) / 3 and not evidence.holds_times(table, j)]
     # A family is a fact about the class.

@@ -43,7 +43,7 @@ def leaning(table: Table, counts: list[int], names: list[int]) -> int:
     lean = 2 * (words.are_classes(down) - words.are_classes(across) + taxonomy)
     # Weaker signs: S1 may be a species, and a corner may head the top row and not the first column.
     lean += words.are_samples(across) - words.are_samples(down)
-    return lean if label is None else lean + table.means(label, "class") - table.means(label, "sample")
+    return lean if label is None else lean + table.means(label, "class", "kind") - table.means(label, "sample", "place")
 
 
 def side_of_samples(table: Table, counts: list[int], names: list[int]) -> str:
@@ -78,7 +78,7 @@ def _shape_decides(table: Table, counts: list[int], names: list[int], shorter: s
         return True
     if _numbered_side(table, counts, label_column(table, names)) not in ("", shorter):
         return False
-    return few < 10 or _likelier(table, counts) == shorter
+    return few <= 5 or _likelier(table, counts) == shorter
 
 
 def _may_be_records(table: Table, counts: list[int], names: list[int]) -> bool:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from kmono_jax.data.checks import shown
 from kmono_jax.data.reading import words
-from kmono_jax.data.reading.cells.grid import Kind
+from kmono_jax.data.reading.cells.grid import ABSENT, Kind
 from kmono_jax.data.reading.options import Choice, listed
 from kmono_jax.data.reading.roles import evidence
 from kmono_jax.data.reading.roles.questions import as_it_stands, ask, some_of
@@ -32,6 +32,7 @@ def without_stranger_rows(table: Table, roles: Roles) -> Table:
     if evidence.holds_words(table, roles.classes[0]):
         return table
     own = table.rows(table.numbers(*roles.by) == table.numbers(*roles.by)[0]) if roles.by else table
+    own = own.rows(own.codes(roles.classes[0]) > ABSENT)
     if rows := _stranger_rows(own, roles):
         names = [own.text(row, roles.classes[0]) for row in rows]
         choices: list[Choice] = [
@@ -102,13 +103,19 @@ def _stranger_rows(table: Table, roles: Roles) -> list[int]:
             return True
         if words.is_unidentified(name) or not own.any():
             return False
+        if row == 0 and (
+            _completes_the_header(table, counts, own) or (among_taxa and words.means(name, "class", "kind"))
+        ):
+            return True
         if _names_a_variable(name) and (among_taxa or own.all() or (own % 1).any()):
             return True
         if len(own) > 1 and own.min() >= _FEWEST_CLASSES and (own == np.count_nonzero(values, axis=0) - 1).all():
             return True  # the number of species
         odd_numbers = _are_unlike_counts(own, values[edge:-edge])
         if name_is_unlike(name):
-            return odd_numbers or (among_taxa and row < edge and len(own) > 1 and bool(own.all()))
+            # Effort is much the same everywhere. Below such a row, any numbers without a zero will do.
+            is_steady = len(own) > 1 and own.all() and (row > 0 or own.max() <= 3 * own.min())
+            return odd_numbers or (among_taxa and row < edge and bool(is_steady))
         # A name like the others is doubted only if it outnumbers the far edge too.
         if not _are_unlike_counts(own, values[edge:] if row < edge else values[:-edge]):
             return False
@@ -117,6 +124,13 @@ def _stranger_rows(table: Table, roles: Roles) -> list[int]:
 
     found = _leading(range(edge), is_stranger) + _leading(range(size - 1, size - 1 - edge, -1), is_stranger)
     return sorted({*found, *np.flatnonzero(table.matches(label, r"(?i)(sub-? ?)?total\b.*|.* total")).tolist()})
+
+
+def _completes_the_header(table: Table, counts: list[int], own: NDArray[np.float64]) -> bool:
+    """Whether the names of the samples repeat, and these numbers count up under each of them."""
+    header = np.array(table.names(counts))
+    repeats = header[1:] == header[:-1]
+    return bool(table.header and repeats.sum() >= 2 and (np.diff(own)[repeats] == 1).all())
 
 
 def _leading(places: Sequence[int], holds: Callable[[int], bool]) -> list[int]:
@@ -128,7 +142,7 @@ def _leading(places: Sequence[int], holds: Callable[[int], bool]) -> list[int]:
 def _names_a_variable(name: str) -> bool:
     if words.means(name, "effort", "total", "units", "classes") or _UNIT.fullmatch(name):
         return len(name) > 2
-    return words.means(name, "metadata", "sample", "design") and not words.is_latin(name)
+    return words.means(name, "metadata", "sample", "design", "place") and not words.is_latin(name)
 
 
 def _unlike_names(names: list[str]) -> Callable[[str], bool]:
