@@ -27,7 +27,8 @@ from kmono_jax.runtime.padding import bucket, order_bucket, pad_cells
 from kmono_jax.runtime.precision import DType
 from kmono_jax.runtime.programs import compiled
 
-FEW_SLOTS = 8
+FEW_SLOTS = (8, 12)
+PILOT = 32  # rows
 SLOT_COUNTS = (18, 64, 256, MAX_KNOTS)
 
 
@@ -86,7 +87,7 @@ def _fit_atoms(group: Group, end: int, request: Request) -> Fits:
     if cells > SHORT and end == UNLIMITED and not group.truncated and request.loss == "likelihood":
         occupied = bucket(np.count_nonzero(group.counts, axis=1).max() + 1) - 1
     most = min((occupied or cells) + 2, MAX_KNOTS)
-    first, *later = sorted({min(slots, most) for slots in (FEW_SLOTS,) * large + SLOT_COUNTS})
+    slot_counts = sorted({min(slots, most) for slots in SLOT_COUNTS})
 
     def solve(counts: NDArray[np.float64], slots: int) -> Fits:
         device, is_large = current(), large and len(counts) >= LARGE_BATCH
@@ -97,6 +98,14 @@ def _fit_atoms(group: Group, end: int, request: Request) -> Fits:
         program = _fit_few if len(counts) <= FEW and cells <= SHORT else _fit_many
         return run_spread(_call(program, request, group.truncated, end, cells, is_large, **plan), [counts], size)
 
+    if large:
+        # A step costs as the square of the slots, so a few rows first show how many most of the others will need.
+        pilot = solve(group.counts[:: count // PILOT][:PILOT], slot_counts[0])
+        atoms = np.quantile(np.count_nonzero(pilot.weights > 0, axis=1), 0.75)
+        needed = 1 + atoms * (2 if isinstance(request.shape, MixtureShape) else 1)  # its search holds pairs
+        slot_counts = [slots for slots in FEW_SLOTS if slots >= needed][:1] + slot_counts
+
+    first, *later = slot_counts
     fit = solve(group.counts, first)
     for slots in later:
         if not (redo := np.flatnonzero(fit.status == Status.NOT_CONVERGED)).size:

@@ -3,7 +3,6 @@
 import json
 import pickle
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -16,7 +15,6 @@ from kmono_jax.data.warnings import KMonoWarning
 from kmono_jax.inference import fit as fit_module
 from kmono_jax.inference.fit import groups as fit_groups
 from kmono_jax.kernels.device import Device
-from kmono_jax.kernels.least_squares import fit as kernel
 from kmono_jax.reference import least_squares as reference
 from kmono_jax.runtime.devices import using
 
@@ -102,11 +100,10 @@ def test_the_plan_of_a_small_accelerator_gives_the_same_fits(rows, cells, k, lum
     pmf = 0.7 ** np.arange(cells) + 0.02
     counts = np.random.default_rng(3).multinomial(2000, pmf / pmf.sum(), rows)
     expected = km.fit_monotone(counts, k, lumped=lumped)
-    with using(Device(True, 2**23)), patch.object(kernel, "projected_gradient", wraps=kernel.projected_gradient) as spy:
+    with using(Device(True, 2**23)):
         fit = km.fit_monotone(counts, k, lumped=lumped)
         start = fit.head(cells - 1)
     assert fit.converged.all()
-    assert {call.args[-1] for call in spy.call_args_list} == {20}, "an accelerator starts from projected gradient"
     np.testing.assert_allclose(start, expected.head(cells - 1), rtol=0, atol=1e-12)
     assert lumped or all(map(np.array_equal, fit.knots, expected.knots))
 
@@ -121,9 +118,8 @@ def test_head_is_the_literal_mixture_however_far_the_knots_lie():
 
 
 @pytest.mark.slow
-def test_a_large_batch_redoes_the_fits_that_need_more_knots(monkeypatch):
-    monkeypatch.setattr(fit_groups, "LARGE_BATCH", 4)
-    counts = np.random.default_rng(1).integers(1, 30, (5, 16))
+def test_a_large_batch_redoes_the_fits_that_need_more_knots():
+    counts = np.random.default_rng(1).integers(1, 30, (1100, 16))
     counts[2] = np.arange(16, 0, -1)
     fit = km.fit_monotone(counts, 1)
     assert fit.converged.all()

@@ -152,3 +152,13 @@ def test_the_deviance_holds_its_level(shape):
     test = km.shape_test(np.random.default_rng(1).multinomial(300, pmf / pmf.sum(), runs), shape, draws=19)
     assert not test.status.any()
     assert test.reject.mean() < 0.05 + 3 * np.sqrt(0.05 * 0.95 / runs)
+
+
+@pytest.mark.slow
+def test_a_large_batch_redoes_the_likelihood_fits_that_need_more_atoms():
+    counts = np.random.default_rng(1).integers(1, 30, (1100, 16))
+    counts[2] = np.arange(16, 0, -1)
+    fit = km.fit_shape(counts, 1, loss="likelihood")
+    assert fit.converged.all()
+    expected = [isotonic_regression(row / row.sum(), increasing=False).x for row in counts]
+    np.testing.assert_allclose(fit.fitted, expected, atol=1e-11)

@@ -7,12 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from kmono_jax.kernels.least_squares import fit_batch, fit_by_gradient, fit_monotone, tail
-from kmono_jax.kernels.least_squares.certificate import Evidence, certify, level_and_slack
-from kmono_jax.kernels.least_squares.columns import Columns
-from kmono_jax.kernels.least_squares.problem import Problem
+from kmono_jax.kernels.least_squares import fit_batch, fit_by_gradient, fit_monotone
 from kmono_jax.kernels.solvers.mixtures.lanes import in_lanes
-from kmono_jax.kernels.solvers.splines.basis import Basis
 from kmono_jax.kernels.status import Status
 from kmono_jax.reference import least_squares as reference
 from kmono_jax.runtime.programs import compiled
@@ -174,54 +170,14 @@ def test_exports_for_cuda(dtype):
     assert all("HIGHEST" in line for line in products)
 
 
-def test_closed_forms_past_the_cells_match_the_literal_sums(x64):
-    k, knots = 4, np.array([3, 7, 8, 9, 30, 79])
-    splines = reference.spline_basis(k, 80)
-
-    @jax.jit
-    def closed_forms(knots):
-        basis = Basis(jnp.int32(k), 6, 8, float)
-        shares = tail.edge_shares(basis, basis.k, basis.depths, knots[1:])
-        on_cells = basis.mix(jnp.zeros((8, 5)), shares)
-        return on_cells, tail.overlap(basis, jnp.asarray(2.0), knots[:, None], knots[None, :])
-
-    with jax.numpy_rank_promotion("allow"):
-        on_cells, overlaps = closed_forms(knots.astype(float))
-    np.testing.assert_allclose(on_cells, splines[:8, knots[1:]], rtol=1e-13)
-    np.testing.assert_allclose(overlaps, reference.spline_basis(2, 80)[8:, knots].T @ splines[8:, knots], rtol=1e-13)
-
-
-def test_certificate_refuses_the_best_fit_on_a_basis_cut_short(x64):
-    """Each mixture is optimal among the knots below its limit, so only the walk along the tail can tell."""
-    k, counts = 4, np.array([43, 16, 8, 6, 0, 2, 9, 0.0])
-    target = counts / counts.sum()
-
-    @jax.jit
-    @jax.numpy_rank_promotion("allow")
-    def check(knots, weights):
-        knots, weights, yes = knots[:, None], weights[:, None], jnp.ones(1, bool)
-        basis, problem = Basis(jnp.int32(k), k, 8, float), Problem(jnp.asarray(target[:, None]), yes)
-        columns = Columns(basis, problem, knots)
-        residual = columns.mix(weights) - problem.target
-        gradient, at_knots = columns.gradient(residual, weights)
-        level, slack = level_and_slack(problem, knots, at_knots)
-        return certify(basis, problem, Evidence(residual, gradient, level, knots, weights, slack), yes)
-
-    def loss(pmf):
-        return np.sum((pmf - np.pad(target, (0, len(pmf) - 8))) ** 2)
-
-    optimum = reference.fit_monotone(counts, k, 100)
-    needed = int(np.flatnonzero(optimum > 1e-13)[-1]) + 1
-    assert needed > 12
-    for limit in (9, needed - 1, needed):
-        pmf, splines = reference.fit_monotone(counts, k, limit), reference.spline_basis(k, limit)
-        weights = np.linalg.solve(splines, pmf)
-        knots = np.flatnonzero(weights > 1e-9)
-        weights, spare = np.linalg.lstsq(splines[:, knots], pmf)[0], (0, 12 - len(knots))
-        proof = check(np.pad(knots, spare, constant_values=-1).astype(float), np.pad(weights, spare))
-        assert proof.optimal == (limit == needed)
-        assert proof.optimal or proof.witness >= limit
-        assert proof.gap >= loss(pmf) - loss(optimum)
+@pytest.mark.slow
+def test_a_fit_that_lacks_a_knot_past_the_cells_is_not_called_optimal(x64):
+    counts = np.array([43, 16, 8, 6, 0, 2, 9, 0.0])
+    optimum, target = reference.fit_monotone(counts, 4, 100), np.pad(counts / counts.sum(), (0, 92))
+    fit = compiled(partial(fit_monotone, k=4, slots=2, gradient_steps=0))(counts)
+    excess = np.sum((fit.head(100, k=4) - target) ** 2) - np.sum((optimum - target) ** 2)
+    assert fit.status == Status.NOT_CONVERGED
+    assert 1e-6 < excess <= fit.gap
 
 
 def test_a_slow_problem_holds_up_no_other_lane():

@@ -14,7 +14,7 @@ from jax import Array
 from jaxtyping import Bool, Float, Int
 
 from kmono_jax.kernels.solvers.mixtures.arrays import best_of, dot, epsilon, first, places, repeat
-from kmono_jax.kernels.xla import anew, total
+from kmono_jax.kernels.xla import anew, kept, total
 
 EMPTY = -1
 PASSES = 2
@@ -77,17 +77,20 @@ def factored_face(labels: Array, weights: Array, slope: Array, gram: Float[Array
 def _inverse_root(gram: Float[Array, "slots slots lanes"]) -> Float[Array, "slots slots lanes"]:
     """The triangular T with T' gram T = I."""
     size, slot = len(gram), places(len(gram))
-    identity = jnp.broadcast_to(slot[:, None] == slot, gram.shape).astype(gram.dtype)
     if size > MOST_ELIMINATED:
+        identity = jnp.broadcast_to(slot[:, None] == slot, gram.shape).astype(gram.dtype)
         lower = jnp.linalg.cholesky(jnp.moveaxis(gram, -1, 0))
         return jax.scipy.linalg.solve_triangular(lower, jnp.moveaxis(identity, -1, 0), lower=True).T
 
-    # Gaussian elimination turns the rows of [gram, I] into those of [inverse of T, T'].
+    # Gaussian elimination turns the rows of [gram, I] into those of [inverse of T, T']. Each column that it clears
+    # on the left makes room for one that it fills on the right, so one matrix holds both.
     def eliminate(rows: Array, i: Array) -> tuple[Array, Array]:
-        pivot_row = rows[i] * jax.lax.rsqrt(rows[i, i])
-        return anew(rows - pivot_row[:size, None] * pivot_row, rows), pivot_row[size:]
+        pivot_row = kept(jnp.where(slot == i, 1, rows[i]) * jax.lax.rsqrt(rows[i, i]))
+        multipliers = jnp.where(slot > i, pivot_row, 0)
+        reduced = jnp.where(slot == i, 0, rows) - multipliers[:, None] * pivot_row
+        return anew(reduced, rows), jnp.where(slot > i, 0, pivot_row)
 
-    return jnp.swapaxes(jax.lax.scan(eliminate, jnp.concatenate([gram, identity], 1), slot[:, 0])[1], 0, 1)
+    return jnp.swapaxes(jax.lax.scan(eliminate, gram, slot[:, 0])[1], 0, 1)
 
 
 def admit(face: Face, label: Array, slope: Array, wanted: Bool[Array, " lanes"]) -> Face:

@@ -21,6 +21,7 @@ from kmono_jax.kernels.solvers.mixtures.losses import Likelihood, Loss
 from kmono_jax.kernels.xla import anew, kept, largest, total
 
 REVIEWS_PER_SLOT = 12
+MOST_UNROLLED = 33  # cells
 
 
 class Mixture(NamedTuple):
@@ -154,9 +155,12 @@ def gram_of(loss: Loss, mixture: Mixture) -> Float[Array, "slots slots lanes"]:
     """The Hessian in the weights, plus a constant. That changes no step of fixed sum, and bends every direction."""
     values = mixture.values
     weighted = values * kept(loss.curvature(mixture.pmf))
-    if len(values) > active_set.MOST_ELIMINATED or values.shape[-1] == 1:
+    slots, cells, lanes = values.shape
+    if slots > active_set.MOST_ELIMINATED or cells > MOST_UNROLLED or lanes == 1:
         return jnp.einsum("acl,bcl->abl", weighted, values, precision="highest") + loss.size
-    return total(weighted[:, None] * values, 2) + loss.size
+    # A CPU vectorises a sum of slices, and not this reduction.
+    weighted = kept(weighted)
+    return sum((weighted[:, None, cell] * values[:, cell] for cell in range(cells)), start=loss.size)
 
 
 def _review(atoms: Atoms, search: _Search) -> tuple[_Search, Solution, Array]:
