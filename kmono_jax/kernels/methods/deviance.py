@@ -12,10 +12,10 @@ from jaxtyping import Bool, Float
 from kmono_jax.kernels.contrasts.base import Contrasts
 from kmono_jax.kernels.device import default_device
 from kmono_jax.kernels.fits.mixtures import atoms_of
-from kmono_jax.kernels.methods.base import ShapeMethod
+from kmono_jax.kernels.methods.base import ShapeMethod, Task
 from kmono_jax.kernels.methods.hypothesis import Outcome
 from kmono_jax.kernels.methods.monte_carlo import most_hits, simulated_pvalue
-from kmono_jax.kernels.operators import last_cell, pad_end
+from kmono_jax.kernels.operators import UNLIMITED, last_cell, pad_end
 from kmono_jax.kernels.random.sampling import multinomial
 from kmono_jax.kernels.samples import AbstractSample
 from kmono_jax.kernels.shapes.base import Shape
@@ -25,6 +25,9 @@ from kmono_jax.kernels.solvers.mixtures.cells import Cells
 from kmono_jax.kernels.solvers.mixtures.losses import Likelihood
 from kmono_jax.kernels.solvers.mixtures.newton import best_mixture, lanes_for, numbers_held
 from kmono_jax.kernels.status import Status
+
+# A longer tail is lumped, or cut if the data are truncated. The test keeps its level, and each fit stays cheap.
+MOST_CELLS = 128
 
 
 @jax.tree_util.register_static
@@ -46,7 +49,6 @@ class Deviance(ShapeMethod):
     rejects_below: ClassVar[bool] = False
     needs_rows: ClassVar[bool] = False
     needs_independence: ClassVar[bool] = True
-    max_cells: ClassVar[int] = 256
     max_float32_cells: ClassVar[int] = 0  # a deviance is the total times a small difference of logs
 
     @property
@@ -65,7 +67,16 @@ class Deviance(ShapeMethod):
         return replace(self, draws=draws or self.draws)
 
     def held(self, cells: int, k_max: int) -> int:
-        return self.draws * numbers_held(2 * cells, 2 * cells, 12 + cells // 8)
+        cells = 2 * min(cells, MOST_CELLS)
+        return self.draws * numbers_held(cells, cells, 16 + cells // 8)
+
+    def caution(self, task: Task) -> str | None:
+        if task.cells > MOST_CELLS:
+            return (
+                f"The deviance test reads the first {MOST_CELLS} of {task.cells:,} cells one by one, so it cannot see "
+                "a departure from the shape among the others."
+            )
+        return None
 
     def refusal(self, shape: Shape, independent: bool) -> str | None:
         if not isinstance(shape, MixtureShape):
@@ -107,11 +118,12 @@ class Deviance(ShapeMethod):
 
 def _cells_and_counts(sample: AbstractSample, valid: Array) -> tuple[Cells, Float[Array, " cells"]]:
     """Open-ended data get half as many cells again, and then a lumped one, so that a sample can reach past them."""
-    counts = jax.lax.stop_gradient(sample.counts)
-    counts = pad_end(jnp.where(valid, counts, 1), len(counts) // 2 + 1)
-    support = last_cell(counts) + 1
-    end = jnp.where(sample.end < len(counts), sample.end, support + support // 2)
-    return Cells(places(len(counts)), end, len(counts), sample.truncated), counts
+    counts = jnp.where(valid, jax.lax.stop_gradient(sample.counts), 1)
+    support, span = last_cell(counts) + 1, min(len(counts) + len(counts) // 2, MOST_CELLS) + 1
+    end = jnp.minimum(jnp.where(sample.end < UNLIMITED, sample.end, support + support // 2), span - 1)
+    cells = Cells(places(span), end, span, sample.truncated)
+    known = jnp.where(cells.known[:, 0], pad_end(counts, span)[:span], 0)
+    return cells, jnp.where(cells.lumped[:, 0], jnp.sum(counts) - jnp.sum(known), known)
 
 
 def _deviances(
@@ -119,7 +131,7 @@ def _deviances(
 ) -> tuple[Float[Array, " batch"], Float[Array, "cells batch"], Bool[Array, " batch"]]:
     """The deviance of each column, its fit, and whether that is proven optimal."""
     totals, atoms = jnp.sum(counts, 0), atoms_of(shape, cells, counts.dtype)
-    loss, slots = Likelihood(counts / totals), 8 + shape.grid_points(cells.span) // 8
+    loss, slots = Likelihood(counts / totals), 4 + shape.grid_points(cells.span) // 4
     lanes = lanes_for(default_device(), cells.span, cells.span, slots, counts.dtype.itemsize)
     found = best_mixture(atoms, loss, totals > 0, slots, lanes)
     pmf = dot(found.weights, atoms.values(found.labels))
