@@ -13,7 +13,7 @@ from kmono_jax.kernels.solvers.mixtures.arrays import best_of, better, dot, epsi
 from kmono_jax.kernels.solvers.splines.basis import Basis
 from kmono_jax.kernels.solvers.splines.slopes import Gradient
 from kmono_jax.kernels.solvers.splines.tail import furthest_knot, probes
-from kmono_jax.kernels.xla import kept, largest
+from kmono_jax.kernels.xla import largest, unfused
 
 # A step that only refines the weights uses up this much of the allowance for polishing; one that adds a knot uses 1.
 COST_OF_REFINING = 4
@@ -32,7 +32,7 @@ def plan_next_step(
     knot, best_merit = _best_knot(basis, search, appraisal, merit)
     shortfall = best_merit * jnp.sqrt(problem.height(basis, knot))
     # The slopes at the knots in use should be zero. While they rival the new knot's, it may be only their echo.
-    unsolved = largest(kept(merit(face.labels, abs(face.slope))))
+    unsolved = largest(unfused(merit(face.labels, abs(face.slope))))
 
     working = ~search.settled & ~search.out_of_steps
     ready = working & ~busy
@@ -74,11 +74,11 @@ def _best_knot(basis: Basis, search: Search, appraisal: Appraisal, merit: Merit)
     problem, gradient = search.problem, appraisal.gradient
 
     def best_among(knots: Array, slopes: Array) -> tuple[Array, ...]:
-        merits = kept(merit(knots, appraisal.level - slopes))
+        merits = unfused(merit(knots, appraisal.level - slopes))
         if not basis.short:
             return best_of(merits, merits, knots)
         novelty = problem.if_lumped(1, _novelty(basis, search.face.labels, knots))
-        return best_of(kept(merits / novelty), merits, knots)
+        return best_of(unfused(merits / novelty), merits, knots)
 
     on_cells = best_among(basis.knots, gradient.near)
     past_cells = best_among(*_far_candidates(basis, problem, gradient, search.walk.reached))
@@ -108,5 +108,5 @@ def _novelty(basis: Basis, labels: Float[Array, "slots lanes"], knots: Array) ->
     offset = (basis.k + 1) / 2
     active = jnp.where(labels >= 0, labels + offset, 0)[:, None].astype(jnp.float32)
     new = (knots + offset).astype(jnp.float32)
-    outside = abs(jnp.prod(kept((new - active) / (new + active)), 0))
+    outside = abs(jnp.prod(unfused((new - active) / (new + active)), 0))
     return jnp.where(outside > 0, outside + 0.01, 1).astype(knots.dtype)

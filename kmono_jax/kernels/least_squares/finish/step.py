@@ -11,7 +11,7 @@ from kmono_jax.kernels.least_squares.finish.search import Appraisal, Search
 from kmono_jax.kernels.solvers.mixtures import active_set
 from kmono_jax.kernels.solvers.mixtures.arrays import epsilon
 from kmono_jax.kernels.solvers.splines.basis import Basis
-from kmono_jax.kernels.xla import anew, kept
+from kmono_jax.kernels.xla import unfused
 
 
 def step(basis: Basis, search: Search) -> tuple[Search, Appraisal]:
@@ -29,7 +29,7 @@ def step(basis: Basis, search: Search) -> tuple[Search, Appraisal]:
 
     before = jnp.where(from_scratch, -problem.target, search.residual)
     added = columns.mix(jnp.where(from_scratch, face.weights, change))
-    residual = kept(anew(before + added, search.residual))
+    residual = unfused(before + added)
 
     gradient, at_knots = columns.gradient(residual, face.weights)
     level, slope = level_and_slack(problem, face.labels, at_knots)

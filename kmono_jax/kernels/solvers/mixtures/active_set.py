@@ -14,7 +14,7 @@ from jax import Array
 from jaxtyping import Bool, Float, Int
 
 from kmono_jax.kernels.solvers.mixtures.arrays import best_of, dot, epsilon, first, places, repeat
-from kmono_jax.kernels.xla import anew, kept, total
+from kmono_jax.kernels.xla import total, unfused
 
 EMPTY = -1
 PASSES = 2
@@ -85,10 +85,10 @@ def _inverse_root(gram: Float[Array, "slots slots lanes"]) -> Float[Array, "slot
     # Gaussian elimination turns the rows of [gram, I] into those of [inverse of T, T']. Each column that it clears
     # on the left makes room for one that it fills on the right, so one matrix holds both.
     def eliminate(rows: Array, i: Array) -> tuple[Array, Array]:
-        pivot_row = kept(jnp.where(slot == i, 1, rows[i]) * jax.lax.rsqrt(rows[i, i]))
+        pivot_row = unfused(jnp.where(slot == i, 1, rows[i]) * jax.lax.rsqrt(rows[i, i]))
         multipliers = jnp.where(slot > i, pivot_row, 0)
         reduced = jnp.where(slot == i, 0, rows) - multipliers[:, None] * pivot_row
-        return anew(reduced, rows), jnp.where(slot > i, 0, pivot_row)
+        return reduced, jnp.where(slot > i, 0, pivot_row)
 
     return jnp.swapaxes(jax.lax.scan(eliminate, gram, slot[:, 0])[1], 0, 1)
 
@@ -121,7 +121,7 @@ def factor_next(face: Face, gram_times: Callable[[Array], Array], noise: Callabl
     slot &= ~again
     return face._replace(
         factored=face.factored | slot,
-        factor=anew(jnp.where(slot, (vector * jax.lax.rsqrt(energy))[:, None], face.factor), face.factor),
+        factor=jnp.where(slot, (vector * jax.lax.rsqrt(energy))[:, None], face.factor),
         draft=jnp.where(again, vector, 0),
         attempts=jnp.where(again, face.attempts + 1, 0),
     )
@@ -145,9 +145,9 @@ def descend(
         nearest, slot = best_of(jnp.where(step < 0, weights / step, -jnp.inf), slots)
         length, leaving = jnp.minimum(-nearest, 1), slots == jnp.where(nearest >= -1, slot, EMPTY)
         change = jnp.where(leaving, -weights, jnp.maximum(length * step, -weights))
-        labels = anew(jnp.where(leaving, EMPTY, labels), labels)
-        weights, slope = anew(weights + change, weights), anew((1 - length) * slope, slope)
-        return weights, slope, _released(factor, leaving), labels, anew(moved + change, moved), nearest >= -1
+        labels = jnp.where(leaving, EMPTY, labels)
+        weights, slope = weights + change, (1 - length) * slope
+        return weights, slope, _released(factor, leaving), labels, moved + change, nearest >= -1
 
     start = (face.weights, face.slope, face.factor, face.labels, jnp.zeros_like(face.weights), wanted)
     weights, slope, factor, labels, moved, moving = repeat(MOVES, move, start, face.weights)
@@ -180,4 +180,4 @@ def _released(
     mirror = jnp.where(leaving, row + jnp.copysign(jnp.sqrt(dot(row, row)), row), row)
     size = dot(mirror, mirror)
     image = dot(factor, mirror) * jnp.where(size > 0, 2 / size, 0)
-    return anew(jnp.where(leaving[:, None] | leaving, 0, factor - image[:, None] * row), factor)
+    return jnp.where(leaving[:, None] | leaving, 0, factor - image[:, None] * row)

@@ -18,7 +18,7 @@ from kmono_jax.kernels.solvers.mixtures.active_set import EMPTY
 from kmono_jax.kernels.solvers.mixtures.arrays import best_of, choose, dot, matmul, places, repeat
 from kmono_jax.kernels.solvers.mixtures.atoms import Atoms, Pull, Survey
 from kmono_jax.kernels.solvers.mixtures.cells import Cells
-from kmono_jax.kernels.xla import kept, total
+from kmono_jax.kernels.xla import total, unfused
 
 CLIMBS_PER_SURVEY = 5
 
@@ -39,7 +39,7 @@ class Continuous(Atoms):
 
     def __init__(self, family: Family, cells: Cells, dtype: DTypeLike) -> None:
         self.line, self.cells, self.cell = family.line, cells, cells.places.astype(dtype)
-        self.log_base = kept(jnp.where(cells.known, family.log_base(self.cell), -jnp.inf))
+        self.log_base = unfused(jnp.where(cells.known, family.log_base(self.cell), -jnp.inf))
         limits = jnp.finfo(dtype)
         # A log pmf is a difference of terms that grow with the cell, and so does its rounding.
         self.tolerance = max(1e-10, float(limits.eps) * (128 + 8 * cells.span))
@@ -50,11 +50,11 @@ class Continuous(Atoms):
         self.on_grid = self.values(self.grid)[..., 0]
 
     def values(self, labels: Float[Array, "atoms lanes"]) -> Float[Array, "atoms cells lanes"]:
-        slope, intercept = (kept(part)[:, None] for part in self.line(jnp.maximum(labels, self.least)))
+        slope, intercept = (unfused(part)[:, None] for part in self.line(jnp.maximum(labels, self.least)))
         logs = self.log_base + self.cell * slope
         if self.cells.truncated is not False:
             intercept = jnp.where(self.cells.truncated, -jnp.max(logs, 1, keepdims=True), intercept)
-        return self.cells.observe(kept(jnp.exp(logs + intercept)))
+        return self.cells.observe(unfused(jnp.exp(logs + intercept)))
 
     def first(self, shares: Float[Array, "cells lanes"]) -> Float[Array, " lanes"]:
         """The point of the grid with the largest likelihood."""
@@ -65,7 +65,7 @@ class Continuous(Atoms):
         """The best of the grid, the hint, and the highest top that a Newton step from an atom in use foresees."""
         _, on_grid = best_of(matmul(self.on_grid, pull.cells), self.grid)
         _, tops, foreseen = self._climb(pull.cells, jnp.maximum(pull.labels, self.least), pull.values, self.spacing / 2)
-        _, top = best_of(kept(jnp.where(pull.labels == EMPTY, -jnp.inf, foreseen)), tops)
+        _, top = best_of(unfused(jnp.where(pull.labels == EMPTY, -jnp.inf, foreseen)), tops)
         candidates = jnp.stack([on_grid, hint, top])
         return best_of(dot(self.values(candidates), pull.cells), candidates)[1]
 
@@ -95,7 +95,7 @@ class Continuous(Atoms):
         score_near, ones = self._local_score(pull, labels, values), jnp.ones_like(labels)
         (score, slope), (_, bend) = jax.jvp(lambda at: jax.jvp(score_near, (at,), (ones,)), (labels,), (ones,))
         step = jnp.where(bend < 0, -slope / bend, jnp.sign(slope) * reach)
-        tops = kept(jnp.clip(labels + jnp.clip(step, -reach, reach), self.least, self.most))
+        tops = unfused(jnp.clip(labels + jnp.clip(step, -reach, reach), self.least, self.most))
         step = tops - labels
         return score, tops, score + step * (slope + jnp.minimum(bend, 0) * step / 2)
 
@@ -103,7 +103,7 @@ class Continuous(Atoms):
         """The score as a function of the labels, to second order about these. It reads only three moments of each."""
         pull_past_cells = total(jnp.where(self.cells.lumped, pull, 0))
         excess_pull = jnp.where(self.cells.known, pull - pull_past_cells, 0)
-        moments = [kept(dot(values, excess_pull * self.cell**power)) for power in range(3)]
+        moments = [unfused(dot(values, excess_pull * self.cell**power)) for power in range(3)]
 
         def score(at: Array) -> Array:
             tilt, lift = (part - jax.lax.stop_gradient(part) for part in self.line(at))
@@ -113,7 +113,7 @@ class Continuous(Atoms):
 
             rescaling = 1 + lift + lift**2 / 2
             if self.cells.truncated is not False:
-                masses = [kept(total(values * self.cell**power, 1)) for power in range(3)]
+                masses = [unfused(total(values * self.cell**power, 1)) for power in range(3)]
                 rescaling = jnp.where(self.cells.truncated, 1 / tilted(masses), rescaling)
             return pull_past_cells + rescaling * tilted(moments)
 

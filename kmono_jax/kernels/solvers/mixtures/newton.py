@@ -18,7 +18,7 @@ from kmono_jax.kernels.solvers.mixtures.arrays import choose, dot, first, places
 from kmono_jax.kernels.solvers.mixtures.atoms import Atoms, Pull
 from kmono_jax.kernels.solvers.mixtures.lanes import device_lanes, in_lanes
 from kmono_jax.kernels.solvers.mixtures.losses import Likelihood, Loss
-from kmono_jax.kernels.xla import anew, kept, largest, total
+from kmono_jax.kernels.xla import largest, total, unfused
 
 REVIEWS_PER_SLOT = 12
 MOST_UNROLLED = 33  # cells
@@ -89,7 +89,7 @@ def _advance(atoms: Atoms, search: _Search) -> tuple[_Search, Solution, Array]:
 
 def _pull(loss: Loss, mixture: Mixture) -> tuple[Pull, Float[Array, "slots lanes"]]:
     """The pull at a mixture, and the excess of each of its own atoms, which is 0 at its best weights."""
-    pull = kept(loss.pull(mixture.pmf))
+    pull = unfused(loss.pull(mixture.pmf))
     scores = dot(mixture.values, pull)
     level = dot(mixture.weights, scores)
     return Pull(pull, level, mixture.labels, mixture.values), jnp.where(mixture.labels == EMPTY, 0, scores - level)
@@ -100,7 +100,7 @@ def _step(atoms: Atoms, search: _Search) -> _Search:
     tolerance = atoms.tolerance * loss.size
     pull, own_excess = _pull(loss, mixture)
     label = atoms.promising(pull, search.hint)
-    values = kept(atoms.values(label[None])[0])
+    values = unfused(atoms.values(label[None])[0])
     excess = dot(values, pull.cells) - pull.level
 
     # An atom that is no better than one in use may be only its echo, and waits until the weights are solved.
@@ -110,7 +110,7 @@ def _step(atoms: Atoms, search: _Search) -> _Search:
 
     mixture = mixture._replace(
         labels=jnp.where(slot, label, mixture.labels),
-        values=anew(jnp.where(slot[:, None], values, mixture.values), mixture.values),
+        values=jnp.where(slot[:, None], values, mixture.values),
     )
     if isinstance(loss, Likelihood):
         mixture = _reach_missed_cells(loss, mixture, slot & (excess > 1))
@@ -131,7 +131,7 @@ def _reach_missed_cells(loss: Likelihood, mixture: Mixture, badly_needed: Bool[A
     """
     least_share = -largest(jnp.where(loss.shares > 0, -loss.shares, -1))
     mixture = mixture._replace(weights=jnp.where(badly_needed, least_share / 4, mixture.weights))
-    weights = mixture.weights * dot(mixture.values, kept(loss.pull(mixture.pmf)))
+    weights = mixture.weights * dot(mixture.values, unfused(loss.pull(mixture.pmf)))
     return mixture._replace(weights=weights / total(weights))
 
 
@@ -154,12 +154,12 @@ def newton_step(loss: Loss, mixture: Mixture, tolerance: Array) -> tuple[Array, 
 def gram_of(loss: Loss, mixture: Mixture) -> Float[Array, "slots slots lanes"]:
     """The Hessian in the weights, plus a constant. That changes no step of fixed sum, and bends every direction."""
     values = mixture.values
-    weighted = values * kept(loss.curvature(mixture.pmf))
+    weighted = values * unfused(loss.curvature(mixture.pmf))
     slots, cells, lanes = values.shape
     if slots > active_set.MOST_ELIMINATED or cells > MOST_UNROLLED or lanes == 1:
         return jnp.einsum("acl,bcl->abl", weighted, values, precision="highest") + loss.size
     # A CPU vectorises a sum of slices, and not this reduction.
-    weighted = kept(weighted)
+    weighted = unfused(weighted)
     return sum((weighted[:, None, cell] * values[:, cell] for cell in range(cells)), start=loss.size)
 
 

@@ -12,7 +12,7 @@ from kmono_jax.kernels.solvers.mixtures.cells import Cells
 from kmono_jax.kernels.solvers.splines.basis import Basis, padded_size
 from kmono_jax.kernels.solvers.splines.slopes import Gradient, check_tail
 from kmono_jax.kernels.solvers.splines.tail import furthest_knot, probes, tail_selector
-from kmono_jax.kernels.xla import kept, largest, total
+from kmono_jax.kernels.xla import largest, total, unfused
 
 STRETCHES_PER_SURVEY = 4
 STRETCHES_PER_BOUND = 64
@@ -68,7 +68,7 @@ class Splines(Atoms):
         if self.cells.truncated:
             far_slopes /= self._masses.far(self.basis, far)
         on_cells = best_of(self._near_excess(slopes), self.basis.knots)
-        past_cells = best_of(kept(-far_slopes), far)
+        past_cells = best_of(unfused(-far_slopes), far)
         infinity = jnp.full_like(pull.level, furthest_knot(far))
         at_infinity = total(self.values(infinity[None, :1])[0] * pull.cells) - pull.level
         return better(on_cells, better((at_infinity, infinity), past_cells))

@@ -13,7 +13,7 @@ from jaxtyping import Float
 from kmono_jax.kernels.solvers.mixtures.arrays import dot, places, ratio_to, repeat
 from kmono_jax.kernels.solvers.splines.basis import Basis
 from kmono_jax.kernels.solvers.splines.tail import REACH, edge_shares, ladder, overlap
-from kmono_jax.kernels.xla import kept, largest
+from kmono_jax.kernels.xla import largest, unfused
 
 LENGTHS_TRIED = 8
 
@@ -36,11 +36,11 @@ class Gradient(NamedTuple):
         order, depths = basis.k, basis.depths[:, None]
         if lowered is not None:
             order, depths = jnp.maximum(basis.k - lowered, 1), depths - lowered
-        products = dot(self.edge, kept(edge_shares(basis, order, depths, knots))) + self.offset
+        products = dot(self.edge, unfused(edge_shares(basis, order, depths, knots))) + self.offset
         if self.tail_weights is None:
             return products
         seen = jnp.where(self.tail_weights > 0, self.tail_knots, 0)
-        return products + dot(self.tail_weights, kept(overlap(basis, order, knots, seen[:, None])))
+        return products + dot(self.tail_weights, unfused(overlap(basis, order, knots, seen[:, None])))
 
 
 def check_tail(
@@ -80,6 +80,6 @@ def _safe_length(basis: Basis, gradient: Gradient, knot: Array, margins: Array) 
         jnp.minimum(t, basis.k), basis.k_max, lambda u: (lengths[None, :] + u - 1, knot + basis.k - u + 1)
     )
     pascal = jnp.asarray([[float(comb(i, u)) for u in range(size)] for i in range(size)], knot.dtype)
-    controls = dot(pascal[..., None], kept(margins[:, None] * growth))
-    worst = largest(kept(jnp.where(t > basis.k, 0, -controls)))
-    return largest(jnp.where(kept(worst) <= 0, lengths, 0))
+    controls = dot(pascal[..., None], unfused(margins[:, None] * growth))
+    worst = largest(unfused(jnp.where(t > basis.k, 0, -controls)))
+    return largest(jnp.where(unfused(worst) <= 0, lengths, 0))
