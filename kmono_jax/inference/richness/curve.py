@@ -227,6 +227,9 @@ def _point_rows(coverage: Array, confidence: Array, *rows: Array, by_occasions: 
 def _curve(sample: Abundances, result: RichnessResult, sizes: Any, values: Any, target: float) -> Curve:
     size, population = _size(sample), _population(sample, result)
     warnings = sampling_warnings(sample) if population is None else result.warnings
+    # Between two of the kernel's landmarks a limit can still dip, by far less than a class.
+    ascending = np.argsort(sizes)
+    values[ascending, 1:3] = np.maximum.accumulate(values[ascending, 1:3])
     effort = math.ceil(values[0, 4]) if values[0, 4] < MAX_COUNT else None
     if result.reported is None:
         values[sizes > size], effort = np.nan, None

@@ -50,6 +50,7 @@ def test_a_higher_coverage_is_extrapolated():
     assert "times its size" in result.warnings[0]
 
 
+@pytest.mark.slow
 def test_the_level_holds_at_unequal_depths_and_a_real_difference_is_found():
     runs = 40
     assert runs * share_called_different(community(200), community(200), (1200, 300), runs) <= stats.binom.isf(

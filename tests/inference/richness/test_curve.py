@@ -81,6 +81,7 @@ def test_the_band_is_the_jackknifes_with_room_for_one_more_singleton():
 @pytest.mark.parametrize("fraction", [None, *(pytest.param(share, marks=pytest.mark.slow) for share in (0.1, 0.9))])
 @given(counts=st.lists(st.integers(1, 4) | st.integers(1, 5000), min_size=2, max_size=40))
 @given_example(counts=[3100, 900, 40, 2, 1, 1])
+@given_example(counts=[1, 3, 219, 235, 264])
 def test_the_band_stays_within_what_can_happen_and_never_falls(counts, fraction):
     size = sum(counts)
     largest = 50 * size if fraction is None else round(size / fraction)

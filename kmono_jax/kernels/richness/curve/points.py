@@ -74,7 +74,7 @@ def expected_classes(
     occasions: ArrayLike | None = None,
     fraction: ArrayLike | None = None,
 ) -> CurvePoint:
-    """The classes to expect in a sample of another size, with a band that never falls as the size grows.
+    """The classes to expect in a sample of another size, with a band that stays within what can happen.
 
     Up to the sample's size n this is the hypergeometric mean, sum_j S_j (1 - C(n - j, at) / C(n, at)), and the band is
     for the mean of the population's samples. Beyond it, s further individuals find f (1 - (1 + c s)^(-a)) of the f
