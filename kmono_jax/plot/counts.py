@@ -66,7 +66,12 @@ def fit(
     figure, ax = canvas(ax)
     ax.bar(middles[:exact], data.counts[:exact], 0.8 * data.widths[:exact], color=PALE, label="observed")
     if exact < shown:
-        style: dict[str, Any] = {"color": "white", "edgecolor": GREY, "hatch": "..", "label": f"{middles[-1]:g} or more"}
+        style: dict[str, Any] = {
+            "color": "white",
+            "edgecolor": GREY,
+            "hatch": "..",
+            "label": f"{middles[-1]:g} or more",
+        }
         ax.bar(middles[-1], data.counts[exact], 0.8 * data.widths[exact], **style)
         ax.plot(middles[-1], fitted[-1], ".", color=BLUE)
     if band is True:
@@ -77,7 +82,9 @@ def fit(
 
     if result.k is not None:
         if (knots := result.knots[result.knots < exact]).size:
-            ax.plot(middles[knots], fitted[knots], "o", color=BLUE, markerfacecolor="white", label="knot", clip_on=False)
+            ax.plot(
+                middles[knots], fitted[knots], "o", color=BLUE, markerfacecolor="white", label="knot", clip_on=False
+            )
         if start == 1 and not isinstance(counts, Histogram) and result.extends_backwards:
             unseen = data.total * float(cell_before(result))
             ax.bar(0, unseen, color="white", edgecolor=RED, hatch="//", label=f"unseen, extrapolated: {unseen:,.0f}")
@@ -94,6 +101,7 @@ def fit(
 
 
 def _data(counts: Any, start: int, most: int) -> _Data:
+    seen: Any
     if isinstance(counts, Abundances):
         seen, total, cells = counts.cells(most + 1)[:most], counts.observed, counts.largest
     else:

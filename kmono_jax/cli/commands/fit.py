@@ -131,15 +131,17 @@ def _fit(series: Series, shape: Any, normalize: bool, options: Record) -> "FitRe
             shape = run_test(series, {})["degree"] or 1
         except ValueError as error:
             raise ValueError(f"{error} With -k the fit needs no test, and takes any values.") from None
+    options = options | series.ends
     if not normalize:
-        return fit_monotone(series.data, shape, normalize=False, **series.ends)  # type: ignore[arg-type]
-    return fit_shape(series.data, shape, **series.ends | options)
+        return fit_monotone(series.data, shape, normalize=False, **options)
+    return fit_shape(series.data, shape, **options)
 
 
 def _band(series: Series, shape: Any, options: Record) -> "Band":
     from kmono_jax.inference.band.band import confidence_band
 
-    return confidence_band(series.data, shape, **series.ends | options)
+    options = options | series.ends
+    return confidence_band(series.data, shape, **options)
 
 
 def _record(series: Series, result: "FitResult", band: "Band | None", abundances: bool) -> Record:

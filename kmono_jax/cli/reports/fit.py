@@ -46,7 +46,7 @@ def _cells(record: Record, most: int | None = None) -> Iterator[Record]:
         count, is_last = counts[cell] if cell < len(counts) else 0, cell == len(pmf) - 1
         weight = sum(x for knot, x in weights.items() if knot >= cell) if is_last else weights.get(cell, 0.0)
         values = [
-            cell + record["start"] if edges is None else float(edges[0] + _offset(edges, cell)),
+            cell + record["start"] if edges is None else _lower_edge(edges, cell),
             record["lumped"] and is_last,
             int(count) if count == int(count) else count,
             share * total,
@@ -60,9 +60,9 @@ def _cells(record: Record, most: int | None = None) -> Iterator[Record]:
         yield row
 
 
-def _offset(edges: Any, cell: int) -> Any:
-    """How far a bin starts from the first. A fit may go on past the last one."""
-    return edges[cell] - edges[0] if cell < len(edges) else cell * (edges[1] - edges[0])
+def _lower_edge(edges: Any, cell: int) -> float:
+    """A fit may go on past the last bin."""
+    return float(edges[cell] if cell < len(edges) else edges[0] + cell * (edges[1] - edges[0]))
 
 
 def _print_summary(record: Record, normalize: bool) -> None:

@@ -4,7 +4,7 @@ The linear programs differ only in their costs, so HiGHS starts each from the so
 to it starts afresh every time, which is several times slower.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -80,8 +80,9 @@ class Polytope:
         rows = sparse.csr_array(matrix)
 
         self._solver = highspy.Highs()
-        limits = {"simplex_iteration_limit": PIVOTS_PER_ROW * len(matrix), "small_matrix_value": 1e-12}
-        primal_simplex = {"simplex_strategy": 4, "presolve": "off"}  # new costs leave the last solution feasible
+        limits: dict[str, Any] = {"simplex_iteration_limit": PIVOTS_PER_ROW * len(matrix), "small_matrix_value": 1e-12}
+        # New costs leave the last solution feasible, which suits the primal simplex method.
+        primal_simplex: dict[str, Any] = {"simplex_strategy": 4, "presolve": "off"}
         for name, value in {"output_flag": False, **limits, **primal_simplex}.items():
             self._solver.setOptionValue(name, value)
         most = np.append(np.full(cells, np.inf), [np.inf if has_rest else 0, np.inf])
