@@ -1,6 +1,6 @@
-"""Time and memory of the whole `kmono` command, each run in a new process: `python -m benchmarks.command`.
+"""Time and memory of the whole `kmono` command, each run in a new process: `python -m benchmarks.command [sizes]`.
 
-"Cold" starts from an empty compilation cache, and "warm" from the one that the cold run left.
+"Cold" starts from an empty compilation cache, and "warm" from the one that the cold run left. Times are CPU time.
 """
 
 import json
@@ -8,9 +8,9 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
 from benchmarks.harness import machine, print_table
@@ -21,44 +21,44 @@ import sys
 from benchmarks.harness import peak_megabytes
 from kmono_jax.cli import main
 try:
-    main()
+    main(*sys.argv[1:])
 finally:
     print(peak_megabytes(), file=sys.stderr)
 """
-HEADER = ["cold, s", "warm, s", "cold CPU, s", "warm CPU, s", "warm peak, MB"]
+BARE_JAX = "import jax; jax.devices()"
+HEADER = ["cold, s", "warm, s", "times JAX's start", "warm peak, MB"]
+ROUNDS = 5
 
 
 class Run(NamedTuple):
-    wall: float
     cpu: float
     megabytes: float
     printed: str
 
 
-def run(arguments: list[str], cache: str) -> Run:
+def run(script: str, arguments: Sequence[str], cache: str) -> Run:
     environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": cache, "KMONO_NO_CACHE": ""}
-    before, start = os.times(), time.perf_counter()
-    done = subprocess.run(
-        [sys.executable, "-c", COMMAND, *arguments], capture_output=True, text=True, check=True, env=environment
-    )
-    wall, after = time.perf_counter() - start, os.times()
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
+    command, before = [sys.executable, "-c", script, *arguments], os.times()
+    done = subprocess.run(command, capture_output=True, text=True, check=True, env=environment)
+    after = os.times()
     cpu = after.children_user + after.children_system - before.children_user - before.children_system
-    return Run(wall, cpu, float(done.stderr.split()[-1]), done.stdout)
+    return Run(cpu, float(done.stderr.split()[-1]) if script == COMMAND else 0, done.stdout)
 
 
 def cold_and_warm(*arguments: str) -> tuple[list[str], str]:
+    """Warm runs take turns with a bare start of JAX, since a machine's speed drifts."""
     with tempfile.TemporaryDirectory() as cache:
-        cold = run(list(arguments), cache)
-        again = sorted((run(list(arguments), cache) for _ in range(5 if cold.wall < 8 else 1)), key=lambda r: r.wall)
-    warm = again[len(again) // 2]
-    if cold.printed != warm.printed:
+        cold = run(COMMAND, arguments, cache)
+        pairs = [(run(COMMAND, arguments, cache), run(BARE_JAX, [], cache)) for _ in range(ROUNDS)]
+    if any(warm.printed != cold.printed for warm, _ in pairs):
         raise RuntimeError(f"The cache changed the output of kmono {' '.join(arguments)}.")
-    times = (cold.wall, warm.wall, cold.cpu, warm.cpu)
-    return [*(f"{seconds:.2f}" for seconds in times), f"{warm.megabytes:.0f}"], warm.printed
+    seconds, ratio = median(warm.cpu for warm, _ in pairs), median(warm.cpu / bare.cpu for warm, bare in pairs)
+    return [f"{cold.cpu:.1f}", f"{seconds:.2f}", f"{ratio:.2f}", f"{pairs[0][0].megabytes:.0f}"], cold.printed
 
 
 def start_up_rows() -> Iterator[list[str]]:
-    for line in ("--help", "richness drug_users", "test drug_users", "fit drug_users -k 4", "power poisson:h=3"):
+    for line in ("richness drug_users", "test drug_users", "fit drug_users -k 4", "power poisson:h=3"):
         yield [f"`kmono {line}`", *cold_and_warm(*line.split())[0]]
 
 
@@ -81,12 +81,14 @@ def exact(printed: str, expected: list[int]) -> str:
     return f"{sum(got == want for got, want in zip(found, expected, strict=True)):,} of {len(expected):,}"
 
 
-def main() -> None:
+def main(part: str = "start-up") -> None:
     print(machine(), end="\n\n")
-    print_table(["command", *HEADER], start_up_rows())
+    if part != "sizes":
+        print_table(["command", *HEADER], start_up_rows())
+        return
     with tempfile.TemporaryDirectory() as folder:
         print_table(["`kmono richness` on", *HEADER, "exact"], size_rows(Path(folder) / "table.txt"))
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

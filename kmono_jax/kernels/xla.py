@@ -142,10 +142,3 @@ def sorted_floats(values: Array) -> Array:
         return jnp.where(bits < 0, bits ^ jnp.iinfo(bits.dtype).max, bits)
 
     return flipped(jax.lax.sort(flipped(bits), is_stable=False)).view(values.dtype)
-
-
-kept, staggered, anywhere = unfused, off_power_of_two, in_any_lane
-
-
-def anew(new: Array, old: Array) -> Array:
-    return new
