@@ -10,7 +10,7 @@ import kmono_jax as km
 from benchmarks.fits.tables import Table, main, normalized
 from kmono_jax.data.warnings import silenced
 
-RISK_SAMPLES, BANDS, TESTS = 1000, 200, 500
+RISK_SAMPLES, BANDS, TESTS = 500, 100, 300
 
 
 def geometric(ratio: float, cells: int) -> np.ndarray:

@@ -13,7 +13,8 @@ from scipy import sparse
 from kmono_jax.inference.band.runs import Runs
 from kmono_jax.inference.results import Floats
 
-# HiGHS lets a row fail by 1e-7 in its own units. Ours are observations, up to this many.
+TOLERANCE = 1e-7  # HiGHS's, on the rows and on the costs
+# The unit of the rows is one observation, in a sample of up to this many.
 LARGEST_SCALE = 1e5
 # A shape is rejected only if the limits must be widened by this much, in those units, to admit it.
 LEAST_VIOLATION = 1e-5
@@ -106,6 +107,9 @@ class Polytope:
         costs = np.pad(self._generators[:cells], [(0, 0), (0, 2)])
         lower = np.array([self._least(cost) for cost in costs]) / self._scale
         upper = np.array([-self._least(-cost) for cost in costs]) / self._scale
+        # A pmf on the shape's boundary can attain a limit exactly, and rounding must not leave it out.
+        rounding = TOLERANCE * (costs.max(axis=1) + 1 / self._scale)
+        lower, upper = lower - rounding, upper + rounding
         solved = not np.isnan([lower, upper]).any()
         upper = np.fmin(upper, own_upper)
         return Extremes(np.minimum(np.fmax(lower, own_lower), upper), upper, solved)

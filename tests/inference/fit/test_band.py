@@ -34,7 +34,7 @@ def test_the_limits_are_the_extremes_that_scipy_finds_on_the_rows(shape):
         [s * linprog(s * cost, **limits, A_eq=np.ones((1, 9)), b_eq=[1]).fun for cost in np.eye(9)] for s in (1, -1)
     ]
     band = km.confidence_band(counts, shape, confidence=0.9, truncated=True)
-    np.testing.assert_allclose([band.lower, band.upper], expected, atol=1e-7)
+    np.testing.assert_allclose([band.lower, band.upper], expected, atol=1e-6)
 
 
 @pytest.mark.filterwarnings("ignore:The shape is rejected")
@@ -44,7 +44,7 @@ def test_the_coverage_over_every_sample_of_twelve_is_at_least_the_confidence(end
     band = km.confidence_band(samples, 1, confidence=0.6, **ends)
     assert band.rejected.any()
     for pmf in ([1 / 3] * 3, [0.5, 0.5, 0], [0.5, 0.25, 0.25], [0.8, 0.15, 0.05]):
-        covered = np.all((band.lower <= np.add(pmf, 1e-9)) & (np.subtract(pmf, 1e-9) <= band.upper), axis=1)
+        covered = np.all((band.lower <= pmf) & (pmf <= band.upper), axis=1)
         assert 0.6 <= stats.multinomial.pmf(samples, 12, pmf) @ covered < 1
 
 
@@ -56,6 +56,14 @@ def test_the_width_beside_the_band_that_ignores_the_shape(pmf, size, most):
     counts = np.random.default_rng(0).multinomial(size, pmf / pmf.sum(), 5)
     band, (lower, upper) = km.confidence_band(counts, 2), clopper_pearson(counts, size, 0.05 / len(pmf))
     assert np.mean(band.upper - band.lower) <= most * np.mean(upper - lower)
+
+
+def test_a_pmf_that_attains_a_limit_is_inside_the_band():
+    """No convex pmf has more mass in the middle cell of a straight line than the line itself."""
+    pmf = np.arange(30, 0, -1) / 465
+    band = km.confidence_band([np.round(size * pmf) for size in range(4000, 4800, 100)], 2)
+    assert np.all((band.lower <= pmf) & (pmf <= band.upper))
+    assert (band.upper - pmf).min() < 1e-6
 
 
 def test_a_shape_that_no_pmf_fits_is_rejected():

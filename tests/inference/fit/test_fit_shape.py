@@ -162,3 +162,11 @@ def test_a_large_batch_redoes_the_likelihood_fits_that_need_more_atoms():
     assert fit.converged.all()
     expected = [isotonic_regression(row / row.sum(), increasing=False).x for row in counts]
     np.testing.assert_allclose(fit.fitted, expected, atol=1e-11)
+
+
+@pytest.mark.slow
+def test_threads_that_each_fit_many_atoms_do_not_block_each_other():
+    counts = np.random.default_rng(0).multinomial(10**7, np.arange(60, 0, -1) / 1830, 24)
+    fit = km.fit_shape(counts, 1, loss="likelihood")
+    assert fit.converged.all()
+    assert min(map(len, fit.knots)) > 40

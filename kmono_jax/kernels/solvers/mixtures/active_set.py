@@ -21,7 +21,7 @@ PASSES = 2
 MOST_ATTEMPTS = 4
 MOVES = 2
 RIDGE = 2  # in units of rounding, for each slot
-MOST_ELIMINATED = 20  # slots; a library's Cholesky factor is faster for more
+MOST_ELIMINATED = 40  # slots; a library's Cholesky factor is faster for more
 
 
 class Face(NamedTuple):
@@ -78,9 +78,7 @@ def _inverse_root(gram: Float[Array, "slots slots lanes"]) -> Float[Array, "slot
     """The triangular T with T' gram T = I."""
     size, slot = len(gram), places(len(gram))
     if size > MOST_ELIMINATED:
-        identity = jnp.broadcast_to(slot[:, None] == slot, gram.shape).astype(gram.dtype)
-        lower = jnp.linalg.cholesky(jnp.moveaxis(gram, -1, 0))
-        return jax.scipy.linalg.solve_triangular(lower, jnp.moveaxis(identity, -1, 0), lower=True).T
+        return jax.vmap(_inverse_root_by_library, -1, -1)(gram)
 
     # Gaussian elimination turns the rows of [gram, I] into those of [inverse of T, T']. Each column that it clears
     # on the left makes room for one that it fills on the right, so one matrix holds both.
@@ -91,6 +89,13 @@ def _inverse_root(gram: Float[Array, "slots slots lanes"]) -> Float[Array, "slot
         return reduced, jnp.where(slot > i, 0, pivot_row)
 
     return jnp.swapaxes(jax.lax.scan(eliminate, gram, slot[:, 0])[1], 0, 1)
+
+
+@jax.custom_batching.sequential_vmap
+def _inverse_root_by_library(gram: Array) -> Array:
+    """One matrix at a time: on a CPU, two threads that each hand LAPACK a batch can wait for each other for ever."""
+    identity = jnp.eye(len(gram), dtype=gram.dtype)
+    return jax.scipy.linalg.solve_triangular(jnp.linalg.cholesky(gram), identity, lower=True).T
 
 
 def admit(face: Face, label: Array, slope: Array, wanted: Bool[Array, " lanes"]) -> Face:

@@ -155,8 +155,8 @@ def gram_of(loss: Loss, mixture: Mixture) -> Float[Array, "slots slots lanes"]:
     """The Hessian in the weights, plus a constant. That changes no step of fixed sum, and bends every direction."""
     values = mixture.values
     weighted = values * unfused(loss.curvature(mixture.pmf))
-    slots, cells, lanes = values.shape
-    if slots > active_set.MOST_ELIMINATED or cells > MOST_UNROLLED or lanes == 1:
+    _, cells, lanes = values.shape
+    if cells > MOST_UNROLLED or lanes == 1:
         return jnp.einsum("acl,bcl->abl", weighted, values, precision="highest") + loss.size
     # A CPU vectorises a sum of slices, and not this reduction.
     weighted = unfused(weighted)
