@@ -12,10 +12,13 @@ nav:
       - guides/choosing-a-test.md
       - guides/surveys.md
       - guides/p-curves.md
+      - guides/fits.md
       - guides/bootstrap.md
       - guides/planning.md
   - Studying methods:
       - guides/studies.md
+      - guides/estimators.md
+      - guides/worst-level.md
       - guides/your-own-methods.md
       - guides/comparing-methods.md
       - guides/clusters-and-checkpoints.md
@@ -32,7 +35,9 @@ nav:
       - methods/cone.md
       - methods/shapes-and-samples.md
       - methods/richness.md
+      - methods/curve.md
       - methods/least-squares.md
+      - methods/fits.md
       - methods/sampling.md
       - methods/planning.md
   - Reference:
@@ -44,6 +49,7 @@ nav:
           - reference/commands/test.md
           - reference/commands/fit.md
           - reference/commands/power.md
+          - reference/commands/worst-level.md
           - reference/commands/plan.md
           - reference/commands/reproduce.md
           - reference/commands/doctor.md
@@ -63,8 +69,10 @@ nav:
       - measurements/speed.md
       - measurements/gpu.md
       - measurements/tests.md
+      - measurements/levels.md
       - measurements/designs.md
       - measurements/richness.md
+      - measurements/curve.md
       - measurements/least-squares.md
       - measurements/bootstrap.md
       - measurements/reading.md

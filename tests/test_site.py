@@ -21,21 +21,22 @@ NOT_TYPESET = re.compile(r"\S*(?:\$|\\[a-z]+|\w\^[\w({-]|\b(?:[^\W\d_]|sum)_[^\W
 
 
 @pytest.fixture(scope="module")
-def browser():
+def window():
     assert PAGES, "Run `make docs` first."
     playwright = pytest.importorskip("playwright.sync_api")
     chromium = shutil.which("chromium") or shutil.which("google-chrome") or pytest.skip("Chromium is not on the PATH")
     with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=chromium, args=["--disable-gpu", "--disable-quic"])
+        browser = driver.chromium.launch(executable_path=chromium, args=["--disable-gpu", "--disable-quic"])
+        window = browser.new_context(base_url=f"{SITE.as_uri()}/", permissions=["clipboard-read", "clipboard-write"])
+        window.route(re.compile("^https?:"), lambda route: route.abort())
+        yield window
 
 
 @pytest.fixture
-def tab(browser):
+def tab(window):
     """A tab in which a script's error, a missing file or a request to another host fails the test."""
-    faults, address = [], f"{SITE.as_uri()}/"
-    with browser.new_context(base_url=address, permissions=["clipboard-read", "clipboard-write"]) as context:
-        context.route(re.compile("^https?:"), lambda route: route.abort())
-        tab = context.new_page()
+    faults = []
+    with window.new_page() as tab:
         tab.on("pageerror", lambda error: faults.append(error))
         tab.on("requestfailed", lambda request: faults.append(request.url))
         yield tab
