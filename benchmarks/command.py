@@ -21,7 +21,7 @@ import sys
 from benchmarks.harness import peak_megabytes
 from kmono_jax.cli import main
 try:
-    main(*sys.argv[1:])
+    main()
 finally:
     print(peak_megabytes(), file=sys.stderr)
 """
