@@ -64,8 +64,11 @@ class Coder(dict[Any, int]):
 
     def unquoted(self) -> list[str]:
         """The texts without the quotes around them, but for a word such as "hive" that also occurs bare."""
-        inner = map(_inside_quotes, self.texts)
-        return [text if bare is None or bare in self else bare for text, bare in zip(self.texts, inner, strict=True)]
+        texts = self.texts.copy()
+        for code in [code for code, text in enumerate(texts) if text.startswith('"')]:
+            if (bare := _inside_quotes(texts[code])) is not None and bare not in self:
+                texts[code] = bare
+        return texts
 
 
 @dataclass(frozen=True)
@@ -130,6 +133,8 @@ def tidied(cell: str) -> str:
     if not (cell.isascii() and cell.isprintable()):
         cell = " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", cell)).split())
     cell = cell.strip()
+    if not cell.startswith('"'):
+        return cell
     # Quotes around text may be part of it, which `Coder.unquoted` decides.
     inner = _inside_quotes(cell)
     return inner if inner is not None and (not inner or looks_numeric(inner)) else cell

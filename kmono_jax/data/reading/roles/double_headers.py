@@ -7,6 +7,7 @@ from kmono_jax.data.reading import words
 from kmono_jax.data.reading.cells.grid import ABSENT, Grid, Kind
 
 _ROWS_LOOKED_AT = 6
+_COLUMNS_LOOKED_AT = 500
 
 
 def find_double_header(grid: Grid, numeric: NDArray[np.bool_]) -> tuple[int, list[str]] | None:
@@ -17,7 +18,7 @@ def find_double_header(grid: Grid, numeric: NDArray[np.bool_]) -> tuple[int, lis
     # The names of the classes stand just before the numbers, or else after them.
     label = int(columns[0] - 1 if columns[0] else numeric.argmin())
     for row in range(min(_ROWS_LOOKED_AT, len(grid.codes) - 2)):
-        if _is_double_header(grid, row, columns, label):
+        if _is_double_header(grid, row, columns[:_COLUMNS_LOOKED_AT], label):
             upper, lower = grid.text(grid.codes[row]), grid.text(grid.codes[row + 1])
             header = [below or above for above, below in zip(upper, lower, strict=True)]
             for j, group in zip(columns, _spread([upper[j] for j in columns]), strict=True):

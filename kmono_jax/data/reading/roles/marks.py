@@ -23,7 +23,7 @@ def with_marks_as_numbers(grid: Grid) -> Grid:
     height, width = grid.codes.shape
     if height < 3 or width < _FEWEST_COLUMNS:
         return grid
-    body = grid.codes[min(5, height // 2) :][:500, :2000]
+    body = grid.codes[min(5, height // 2) :][:200, :500]
     return _with_cover_marks(grid, body) or _with_presence_marks(grid, body)
 
 

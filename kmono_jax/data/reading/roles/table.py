@@ -56,7 +56,8 @@ class Table:
         return replace(anew.without([j for j in anew.columns if j not in self.columns]), genus=self.genus)
 
     def without(self, columns: Collection[int]) -> "Table":
-        gone = set(columns)
+        if not (gone := set(columns)):
+            return self
         numeric, textual = ([j for j in kept if j not in gone] for kept in (self.numeric, self.textual))
         return replace(self, numeric=numeric, textual=textual)
 

@@ -105,14 +105,22 @@ def tally(where: Any, counts: NDArray[np.int64], name_of: ClassNames | None = No
     sample = Abundances.from_counts(counts)
     if name_of is None:
         return sample
-    return replace(sample, named=tuple((name_of(classes[i]), int(counts[i])) for i in _worth_naming(counts)))
+    return replace(sample, named=tuple((name_of(classes[i]), int(counts[i])) for i in _worth_naming(counts, sample)))
 
 
-def _worth_naming(counts: NDArray[np.int64]) -> list[int]:
+def _least_of_the_commonest(sample: Abundances) -> int:
+    classes = 0
+    for abundance in sorted(sample.frequencies, reverse=True):
+        classes += sample.frequencies[abundance]
+        if classes >= _COMMONEST_NAMED:
+            return max(abundance, 2)
+    return 2
+
+
+def _worth_naming(counts: NDArray[np.int64], sample: Abundances) -> list[int]:
     """The commonest classes, and singletons from the start to the end. What is no class mostly hides among those."""
-    common, single = np.flatnonzero(counts > 1), np.flatnonzero(counts == 1)
-    if len(common) > _COMMONEST_NAMED:
-        common = common[counts[common] >= np.partition(counts[common], -_COMMONEST_NAMED)[-_COMMONEST_NAMED]]
+    common = np.flatnonzero(counts >= _least_of_the_commonest(sample))
+    single = np.flatnonzero(counts == 1)
     common = common[np.argsort(-counts[common], kind="stable")[:_COMMONEST_NAMED]]
     spread = np.linspace(0, len(single) - 1, min(len(single), _SINGLETONS_NAMED)).astype(int)
     return [*common.tolist(), *single[spread].tolist()]

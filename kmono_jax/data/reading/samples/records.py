@@ -87,6 +87,9 @@ def class_names(table: Table, keys: list[int], classes: NDArray[np.intp] | None 
     """Names for the numbers that `classes` gives the rows. A class with a number for its key shows its name."""
     if not keys:
         return None
+    if classes is None and len(keys) == 1 and keys[0] in table.textual:
+        codes = table.present(keys[0])
+        return lambda number: table.grid.texts[codes[number]]
     classes = table.numbers(*keys) if classes is None else classes
     row_of = np.empty(classes.max() + 1, np.intp)
     row_of[classes] = np.arange(len(table))

@@ -66,7 +66,7 @@ def without_dropped(table: Table) -> Table:
 def warn_of_unidentified(table: Table, names: list[str]) -> None:
     """`Carex sp.` may be a species that is already on the list, or several that are not."""
     names = names[:_MOST_NAMES_SEARCHED]
-    found = [name for name in names if words.is_unidentified(name)]
+    found = [name for name in names if not name[-1:].isdigit() and words.is_unidentified(name)]
     if words.are_latin(names):
         genera = {name.partition(" ")[0] for name in names if " " in name}
         found += [name for name in names if name in genera or words.is_higher_taxon(name)]

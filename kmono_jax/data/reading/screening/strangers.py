@@ -198,6 +198,8 @@ def site_variables(table: Table, counts: list[int]) -> list[int]:
     """The columns of a table with samples in rows that describe the site, and count no class."""
     if not table.header or len(counts) < _FEWEST_CLASSES:
         return []
+    if len(counts) > 400:  # Only the edges are judged, against some of the middle.
+        counts = counts[:200] + counts[-200:]
     values = table.rows(slice(2000)).block(counts)
     edge = min(3 * _EDGE, len(counts) // 2)
     middle = table.names(counts[len(counts) // 3 : len(counts) - len(counts) // 6])

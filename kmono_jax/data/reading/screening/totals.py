@@ -106,7 +106,7 @@ def summing_column(table: Table, counts: list[int]) -> int | None:
     """A first or last column that is the sum of the others in every row."""
     if len(counts) < 3:
         return None
-    values = table.rows(slice(200)).block(counts)
+    values = table.rows(slice(max(2**18 // len(counts), 5))).block(counts)
     for place in (-1, 0):
         is_sum = (2 * values[:, place] == values.sum(axis=1)).all()
         if is_sum and np.count_nonzero(np.count_nonzero(values, axis=1) > 2) >= 4:
