@@ -56,7 +56,7 @@ def curve(result: Curve | Mapping[str, Curve] | RichnessComparison, *, ax: Axes 
         set_title(ax, first.headline.replace(". ", ".\n"))
     else:
         set_title(ax, f"Classes in {len(curves):,} samples")
-    band = f", with a {100 * first.richness.options.confidence:g}% band" * banded
+    band = f", with a {100 * first.richness.options.confidence:g}% band" if banded else ""
     ax.set(xlabel=" or ".join(dict.fromkeys(one.unit for one in curves.values())), ylabel=f"expected classes{band}")
     ax.set(xlim=(0, None), ylim=(0, None))
     whole_ticks(ax.xaxis)

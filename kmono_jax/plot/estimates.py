@@ -102,10 +102,13 @@ def _by_sample(results: Mapping[str, RichnessResult], ax: Axes) -> None:
         ax.plot(mixture, places, "|", color=ORANGE, markersize=9, label=ordered[0].mixture_name)
     ax.plot(observed, places, "x", color=GREY, markersize=size, label="observed")
     if named:
-        name_rows(ax, [label(name) + " (no estimate)" * (one.reported is None) for name, one in results.items()])
+        name_rows(
+            ax, [label(name) + (" (no estimate)" if one.reported is None else "") for name, one in results.items()]
+        )
     else:
         lacking = np.count_nonzero(np.isnan(estimate))
-        ax.set(ylabel="samples, by estimate" + f" ({lacking:,} have none)" * bool(lacking), ylim=(len(results), -1))
+        note = f" ({lacking:,} have none)" if lacking else ""
+        ax.set(ylabel=f"samples, by estimate{note}", ylim=(len(results), -1))
     if len(results) == 1:
         set_title(ax, ordered[0].headline.replace("), ", "),\n"))
     else:

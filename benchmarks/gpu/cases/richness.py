@@ -16,7 +16,7 @@ def of_samples(function: str, support: Support, count: int, dtype: str, **option
 
 
 def compared(support: Support, count: int, dtype: str) -> Any:
-    return km.compare_richness(*samples_of(support, 2))
+    return km.compare_richness(*samples_of(support, 2), coverage=0.5)
 
 
 CASES = {

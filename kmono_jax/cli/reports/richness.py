@@ -88,7 +88,7 @@ def _landmarks(curve: "Curve") -> list[dict[str, Any]]:
 
 def _point(row: Mapping[str, Any]) -> list[object]:
     classes = (number(row[key], ".1f") for key in ("classes", "lower", "upper"))
-    return [row["size"], *classes, number(row["coverage"], ".1%"), "extrapolated" * row["extrapolated"]]
+    return [row["size"], *classes, number(row["coverage"], ".1%"), "extrapolated" if row["extrapolated"] else ""]
 
 
 def _report_one(result: "RichnessResult") -> None:

@@ -64,7 +64,7 @@ class Curve:
             advice = f"The effort to reach {target} cannot be estimated."
         elif effort:
             far = self.sample_size + effort > TRUSTED_MULTIPLE * self.sample_size
-            caveat = ", which is too far out to be more than a rough guide" * far
+            caveat = ", which is too far out to be more than a rough guide" if far else ""
             advice = f"Reaching {target} takes about {effort:,} more{caveat}."
         else:
             advice = f"That already reaches {target}."
@@ -133,5 +133,6 @@ class Curves(dict[str, Curve]):
 
     def __repr__(self) -> str:
         lines = [f"{name!r}: {curve.headline}" for name, curve in list(self.items())[:10]]
-        lines += [f"... and {len(self) - 10:,} more samples"] * (len(self) > 10)
+        if len(self) > 10:
+            lines.append(f"... and {len(self) - 10:,} more samples")
         return "\n".join(lines + [f"{name!r}: {reason}" for name, reason in list(self.problems.items())[:10]])

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from kmono_jax.data import Abundances
 from kmono_jax.inference.datasets import as_datasets
-from kmono_jax.inference.richness.estimates import Cells, number
+from kmono_jax.inference.richness.estimates import FirstFrequencies, number
 from kmono_jax.inference.richness.options import RichnessOptions
 from kmono_jax.inference.testing import hypotheses_for, run_decisions, run_tests
 from kmono_jax.kernels.degree import degree_of
@@ -63,7 +63,7 @@ class Decisions(NamedTuple):
 
 
 def decide_samples(
-    samples: Sequence[Abundances], cells: Cells, options: RichnessOptions, tester: ShapeMethod, seed: Seed
+    samples: Sequence[Abundances], cells: FirstFrequencies, options: RichnessOptions, tester: ShapeMethod, seed: Seed
 ) -> Decisions:
     """Bounds on the p-value settle most tests. The others are run in full, so no decision contradicts its p-value."""
     words, degrees = key_words(seed).copy(), {}
@@ -98,7 +98,9 @@ class _Screen(GaussianTest):
         return super().contrast_stages[:-1]
 
 
-def _screened(samples: Sequence[Abundances], cells: Cells, screen: _Screen, options: RichnessOptions) -> NDArray[Any]:
+def _screened(
+    samples: Sequence[Abundances], cells: FirstFrequencies, screen: _Screen, options: RichnessOptions
+) -> NDArray[Any]:
     data = as_datasets(cells.counts if options.window else samples, window=options.window, k_max=options.k_max)
     verdicts = np.empty((len(samples), options.k_max), np.int8)
     for group in data.groups:

@@ -42,14 +42,14 @@ Fits = tuple[NDArray[Any], ...]
 Floats = NDArray[np.float64]
 
 
-class Cells(NamedTuple):
+class FirstFrequencies(NamedTuple):
     """One row for each sample: all the cells that are read, with one for the rest."""
 
     counts: Floats
     lumped: NDArray[np.int32]
 
     @classmethod
-    def of(cls, samples: Sequence[Abundances], options: RichnessOptions) -> "Cells":
+    def of(cls, samples: Sequence[Abundances], options: RichnessOptions) -> "FirstFrequencies":
         width = max(options.estimated_cells, min(options.tested_cells or 0, max(s.largest for s in samples)))
         # Looking up the few cells is far quicker than passing over each sample's long tail.
         first = np.array([[sample.frequencies.get(j, 0) for j in range(1, width)] for sample in samples], float)
@@ -70,7 +70,7 @@ class Estimates(NamedTuple):
 
 
 def estimate_samples(
-    samples: Sequence[Abundances], cells: Cells, degrees: NDArray[Any], options: RichnessOptions
+    samples: Sequence[Abundances], cells: FirstFrequencies, degrees: NDArray[Any], options: RichnessOptions
 ) -> Estimates:
     """All the estimates of each sample, at its tested degree. That is -1 where a test failed."""
     fits = fit_orders(list(map(shortened, samples)), options.k_max) if options.fits else ()

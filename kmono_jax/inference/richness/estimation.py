@@ -9,7 +9,7 @@ from kmono_jax.data.reading.options import Layout, Orientation
 from kmono_jax.inference.richness.assembly import results_of
 from kmono_jax.inference.richness.bootstrap import bootstrap_averaged, bootstrap_richness
 from kmono_jax.inference.richness.decisions import decide_samples
-from kmono_jax.inference.richness.estimates import Cells, estimate_samples
+from kmono_jax.inference.richness.estimates import FirstFrequencies, estimate_samples
 from kmono_jax.inference.richness.finite import finite_results, fractions_of
 from kmono_jax.inference.richness.options import (
     DEFAULT_METHOD,
@@ -153,7 +153,7 @@ def _too_long(sample: Abundances, options: RichnessOptions, tester: ShapeMethod)
 def _estimate(
     samples: Sequence[Abundances], options: RichnessOptions, tester: ShapeMethod, seed: Seed, notes: tuple[str, ...]
 ) -> Iterator[RichnessResult]:
-    cells = Cells.of(samples, options)
+    cells = FirstFrequencies.of(samples, options)
     decisions = decide_samples(samples, cells, options, tester, seed)
     estimates = estimate_samples(samples, cells, decisions.degrees[options.method], options)
     for sample, result, failed_fit in results_of(samples, estimates, decisions, options):

@@ -109,7 +109,7 @@ class RichnessResult(LazyFields):
         if self.fraction is not None:
             seen += f" in {100 * self.fraction:.3g}% of the population"
         assumed = {"k_monotone": f"; k = {self.degree}", "poisson_mixture": f"; {self.mixture_name}"}
-        condition = ", if abundances are k-monotone" * (self.options.assume == "k_monotone")
+        condition = ", if abundances are k-monotone" if self.options.assume == "k_monotone" else ""
         return (
             f"About {_whole(self.reported)} {'class' if round(self.reported) == 1 else 'classes'} "
             f"({seen}{assumed.get(self.options.assume, '')}), {100 * self.options.confidence:g}% interval "
@@ -227,13 +227,13 @@ class RichnessResult(LazyFields):
         """The report's sentences on each assumption, and on their disagreement."""
         if not self.k_monotone and not self.poisson_mixture:
             return []
-        order = f" at k = {self.degree}" * bool(self.k_monotone)
+        order = f" at k = {self.degree}" if self.k_monotone else ""
         named = (f"k-monotone estimate{order}", self.k_monotone), (self.mixture_name, self.poisson_mixture)
         lines = [
             f"{name}: {_whole(one.estimate)} ({_span(one.interval)})." if one else f"{name}: none."
             for name, one in named
         ]
-        both = [f"The averaged estimate: {_whole(self.averaged)}."] * (self.options.assume != "either")
+        both = [f"The averaged estimate: {_whole(self.averaged)}."] if self.options.assume != "either" else []
         return [f"The {lines[0]}", f"Under a {lines[1]}", *both, *filter(None, [self.disagreement])]
 
     def classical_lines(self) -> list[str]:
@@ -244,7 +244,7 @@ class RichnessResult(LazyFields):
         spans = {"chao1": self.chao1_interval, "chao2": self.chao2_interval}
         shown = {
             name: f"{labels[name]} {'undefined' if value is None else _whole(value)}"
-            + f" ({_span(spans.get(name))})" * bool(spans.get(name))
+            + (f" ({_span(spans[name])})" if spans.get(name) else "")
             for name, value in self.others.items()
         }
         by_occasions = [shown.pop(name) for name in BY_OCCASIONS if name in shown]
@@ -256,7 +256,7 @@ class RichnessResult(LazyFields):
         return lines
 
     def table_line(self, row: OrderRow) -> tuple[str, ...]:
-        marks = ["rejected"] * bool(row.reject) + ["chosen"] * (row.k == self.degree)
+        marks = [mark for mark, applies in (("rejected", row.reject), ("chosen", row.k == self.degree)) if applies]
         figures = (_whole(value).replace(",", "") for value in (row.estimate, row.standard_error))
         return str(row.k), *figures, shown_pvalue(row.pvalue, row.pvalue_error), ", ".join(marks)
 

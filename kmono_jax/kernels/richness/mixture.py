@@ -56,7 +56,7 @@ def mixture_richness(
         logs = (1 - weight) * jnp.log1p(unseen / observed) + weight * jnp.log1p(chao / observed)
         return at_least(observed * jnp.expm1(logs), floor)
 
-    # No singleton does not prove that none was to be expected, so the upper limit reckons with one.
+    # No singleton does not prove that none was to be expected, so the upper limit supposes one.
     unseen, some = shrunk(singletons * jnp.exp(mean), CHAO_IN_ESTIMATE), at_least(singletons, 1)
     noise = jnp.log1p((1 + jnp.exp(-mean)) / some)
     upper = shrunk(some * jnp.exp(mean), CHAO_IN_UPPER) * jnp.exp(z[1] * root(variance + noise))

@@ -23,7 +23,7 @@ from kmono_jax.runtime.precision import computing_in
 from kmono_jax.runtime.programs import compiled
 from kmono_jax.runtime.seeds import Seed
 
-TRUSTED_MULTIPLE = 2  # of a sample's size: as far as the level of the comparison was measured
+FURTHEST_COMPARED = 2  # of a sample's size: as far as the level of the comparison was measured
 LOW_COVERAGE = 0.5
 
 
@@ -162,10 +162,10 @@ def _compared(rows: Sequence[Sequence[float]]) -> Compared:
 
 def _warnings(curves: Curves, sizes: Sequence[float], coverage: float) -> Iterator[str]:
     for (name, curve), size in zip(curves.items(), sizes, strict=True):
-        if size > TRUSTED_MULTIPLE * curve.sample_size:
+        if size > FURTHEST_COMPARED * curve.sample_size:
             yield (
                 f"{name} reaches this coverage only at {size / curve.sample_size:,.1f} times its size. Past "
-                f"{TRUSTED_MULTIPLE} times the interval leaves out the curve's own error: ask for a lower coverage."
+                f"{FURTHEST_COMPARED} times the interval leaves out the curve's own error: ask for a lower coverage."
             )
         yield from (f"{name}: {warning}" for warning in curve.warnings)
     if coverage < LOW_COVERAGE:

@@ -11,7 +11,7 @@ from kmono_jax.kernels.richness.arithmetic import at_least, normal_quantile, quo
 from kmono_jax.kernels.richness.averaged import Averaged
 from kmono_jax.kernels.richness.bounds import Limits
 from kmono_jax.kernels.richness.curve.points import classes_and_missing, is_valid, largest_size, size_and_classes
-from kmono_jax.kernels.richness.curve.rarefaction import Survey, sampling_variance, survey_of
+from kmono_jax.kernels.richness.curve.rarefaction import SparseSample, sampling_variance, sparse_sample
 from kmono_jax.kernels.richness.selection import Richness
 from kmono_jax.kernels.status import Status, status_unless
 
@@ -52,13 +52,13 @@ def classes_at_coverage(
     >>> round(float(point.size)), round(float(point.estimate))
     (250, 185)
     """
-    survey = survey_of(counts, abundances, occasions, fraction)
-    missing, unseen = 1 - jnp.asarray(coverage).astype(survey.counts.dtype), richness.estimate - survey.observed
-    size, classes = size_and_classes(survey, missing, unseen)
-    error = _standard_error(survey, size, classes, missing)
+    sample = sparse_sample(counts, abundances, occasions, fraction)
+    missing, unseen = 1 - jnp.asarray(coverage).astype(sample.counts.dtype), richness.estimate - sample.observed
+    size, classes = size_and_classes(sample, missing, unseen)
+    error = _standard_error(sample, size, classes, missing)
     factor = jnp.exp(normal_quantile(tails(confidence, size)[1]) * quotient(error, classes))
-    left_after = classes_and_missing(survey, jnp.minimum(jnp.ceil(size) + 1, largest_size(survey)), unseen)[1]
-    valid = is_valid(survey, unseen) & (missing >= 0) & (missing < 1)
+    left_after = classes_and_missing(sample, jnp.minimum(jnp.ceil(size) + 1, largest_size(sample)), unseen)[1]
+    valid = is_valid(sample, unseen) & (missing >= 0) & (missing < 1)
     status = jnp.where(valid, status_unless(left_after <= missing, Status.UNDEFINED), Status.INVALID_INPUT.value)
     numbers = jnp.stack([classes, classes / factor, classes * factor, error, size])
     estimate, lower, upper, error, size = jnp.where(status == Status.OK.value, numbers, jnp.nan)
@@ -95,14 +95,14 @@ def _lowest_ratio(top: Float[Array, " 3"], bottom: Float[Array, " 3"]) -> Float[
 
 
 def _standard_error(
-    survey: Survey, size: Float[Array, ""], classes: Float[Array, ""], missing: Float[Array, ""]
+    sample: SparseSample, size: Float[Array, ""], classes: Float[Array, ""], missing: Float[Array, ""]
 ) -> Float[Array, ""]:
     """The delta method, on a smooth curve in which a subsample keeps each individual with the same chance.
 
     A class adds to the curve's height, and also to its slope, which lowers the coverage and so moves the point along.
     """
-    counts, j, (s1, s2, _) = survey.counts, survey.abundances, survey.rarest
-    kept = jnp.minimum(size / survey.size, 1)
+    counts, j, (s1, s2, _) = sample.counts, sample.abundances, sample.rarest
+    kept = jnp.minimum(size / sample.size, 1)
 
     def all_left_out(individuals: Array) -> Array:
         return (1 - kept) ** at_least(individuals, 0)
@@ -110,18 +110,18 @@ def _standard_error(
     slope = jnp.sum(counts * j * all_left_out(j - 1))
     # With no doubleton the curve would look straight, and the point free to slide, so one is supposed.
     flattening = at_least(jnp.sum(counts * j * (j - 1) * all_left_out(j - 2)), 2)
-    if survey.fraction is not None:
-        flattening += slope * quotient(survey.fraction, survey.unsampled(size))
-    novelty = quotient(missing, survey.unsampled(size))
+    if sample.fraction is not None:
+        flattening += slope * quotient(sample.fraction, sample.unsampled(size))
+    novelty = quotient(missing, sample.unsampled(size))
 
     # Past the sample the curve is taken as the exponential one through this point, which S_1 and S_2 set.
-    gained = at_least(classes - survey.observed, 0)
-    classes_per_slope = jnp.maximum(slope / flattening, quotient(gained, at_least(s1 - novelty * survey.total, 1)))
+    gained = at_least(classes - sample.observed, 0)
+    classes_per_slope = jnp.maximum(slope / flattening, quotient(gained, at_least(s1 - novelty * sample.total, 1)))
 
     def influence(times: Array) -> Array:
         height = 1 - all_left_out(times)
         height += jnp.where(times == 1, quotient(gained, s1), 0) - jnp.where(times == 2, gained / at_least(s2, 1), 0)
         return height + classes_per_slope * times * (all_left_out(times - 1) - novelty)
 
-    variance = sampling_variance(survey, influence(j) - influence(j - 1))
-    return root(variance + kept**2 * survey.unsampled(survey.size))
+    variance = sampling_variance(sample, influence(j) - influence(j - 1))
+    return root(variance + kept**2 * sample.unsampled(sample.size))

@@ -18,35 +18,35 @@ from kmono_jax.kernels.richness.curve.growth import (
     over_its_argument,
     widened_for_sites,
 )
-from kmono_jax.kernels.richness.curve.rarefaction import Survey
+from kmono_jax.kernels.richness.curve.rarefaction import SparseSample
 
 
 def extrapolated(
-    survey: Survey, further: Float[Array, ""], unseen: Float[Array, ""]
+    sample: SparseSample, further: Float[Array, ""], unseen: Float[Array, ""]
 ) -> tuple[Float[Array, ""], Float[Array, ""]]:
     """The new classes, and the chance that the next individual is then of a new class."""
-    novelty = sample_novelty(survey.rarest, survey.size, survey.total)
-    if survey.fraction is None:
-        rate, curvature = unseen_rates(survey.rarest, unseen, survey.size)
+    novelty = sample_novelty(sample.rarest, sample.size, sample.total)
+    if sample.fraction is None:
+        rate, curvature = unseen_rates(sample.rarest, unseen, sample.size)
         slowing = jnp.exp(-(rate + curvature) * _slowed(further, curvature))
-        return _gained(survey.rarest, unseen, survey.size, further), novelty * slowing
-    gained, slope = jax.value_and_grad(finite_gain, 1)(survey.rarest, further / survey.size, _share(survey))
-    return gained, novelty * quotient(slope, survey.rarest[0])
+        return _gained(sample.rarest, unseen, sample.size, further), novelty * slowing
+    gained, slope = jax.value_and_grad(finite_gain, 1)(sample.rarest, further / sample.size, _share(sample))
+    return gained, novelty * quotient(slope, sample.rarest[0])
 
 
 def extrapolated_band(
-    survey: Survey, further: Float[Array, ""], unseen: Float[Array, " 3"], z: Float[Array, ""]
+    sample: SparseSample, further: Float[Array, ""], unseen: Float[Array, " 3"], z: Float[Array, ""]
 ) -> tuple[Float[Array, ""], Float[Array, ""]]:
     """Limits on the new classes, which grow with `further`. `unseen` is the estimate and the ends of its interval."""
-    rarest, size = survey.rarest, survey.size
-    if survey.fraction is not None:
-        return finite_gain_limits(rarest, further / size, _share(survey), z)
+    rarest, size = sample.rarest, sample.size
+    if sample.fraction is not None:
+        return finite_gain_limits(rarest, further / size, _share(sample), z)
     gained = _gained(rarest, unseen[0], size, further)
     least = jnp.minimum(_gained(rarest, unseen[1], size, further), gained)
     # No singleton does not prove that none was to be expected, so the upper limit supposes one.
     some = rarest.at[0].set(at_least(rarest[0], 1))
     most = jnp.maximum(_gained(some, unseen[2], size, further), _gained_in_a_long_tail(some, further / size, z))
-    z = widened_for_sites(z, rarest[0], _share(survey))
+    z = widened_for_sites(z, rarest[0], _share(sample))
     lower = fewest_gained(rarest[0], least / some[0], z)
     return lower, most_gained(some[0], jnp.maximum(most, gained) / some[0], z)
 
@@ -91,5 +91,5 @@ def _slowed(further: Float[Array, ""], curvature: Float[Array, ""]) -> Float[Arr
     return further * over_its_argument(jnp.log1p, curvature * further)
 
 
-def _share(survey: Survey) -> Float[Array, ""]:
-    return 1 / survey.size if survey.by_occasions else jnp.zeros_like(survey.size)
+def _share(sample: SparseSample) -> Float[Array, ""]:
+    return 1 / sample.size if sample.by_occasions else jnp.zeros_like(sample.size)

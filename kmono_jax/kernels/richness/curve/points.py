@@ -15,7 +15,7 @@ from kmono_jax.kernels.richness.bounds import Limits
 from kmono_jax.kernels.richness.classical import PointEstimate
 from kmono_jax.kernels.richness.curve.extrapolation import extrapolated, extrapolated_band, sample_novelty, unseen_rates
 from kmono_jax.kernels.richness.curve.growth import over_its_argument
-from kmono_jax.kernels.richness.curve.rarefaction import Survey, rarefied, rarefied_band, survey_of
+from kmono_jax.kernels.richness.curve.rarefaction import SparseSample, rarefied, rarefied_band, sparse_sample
 from kmono_jax.kernels.richness.selection import Richness
 from kmono_jax.kernels.status import Status, status_unless, usable
 
@@ -97,12 +97,12 @@ def expected_classes(
     >>> curve(jnp.array([250, 500, 1000])).classes.round().tolist()
     [185.0, 283.0, 368.0]
     """
-    survey = survey_of(counts, abundances, occasions, fraction)
-    at = jnp.asarray(at).astype(survey.counts.dtype)
-    unseen = jnp.stack([richness.estimate, richness.lower, richness.upper]) - survey.observed
-    classes, missing = classes_and_missing(survey, at, unseen[0])
-    lower, upper = _band(survey, at, unseen, normal_quantile(tails(confidence, at)[1]))
-    valid = is_valid(survey, unseen[0]) & (at >= 0) & (at <= largest_size(survey))
+    sample = sparse_sample(counts, abundances, occasions, fraction)
+    at = jnp.asarray(at).astype(sample.counts.dtype)
+    unseen = jnp.stack([richness.estimate, richness.lower, richness.upper]) - sample.observed
+    classes, missing = classes_and_missing(sample, at, unseen[0])
+    lower, upper = _band(sample, at, unseen, normal_quantile(tails(confidence, at)[1]))
+    valid = is_valid(sample, unseen[0]) & (at >= 0) & (at <= largest_size(sample))
     numbers = jnp.stack([classes, jnp.minimum(lower, classes), at_least(upper, classes), 1 - missing])
     classes, lower, upper, coverage = jnp.where(valid, numbers, jnp.nan)
     return CurvePoint(classes, lower, upper, coverage, status_unless(valid, Status.INVALID_INPUT))
@@ -128,79 +128,79 @@ def further_effort(
     >>> round(float(effort(jnp.array([142, 81, 49, 7, 3, 1])).estimate))
     761
     """
-    survey = survey_of(counts, abundances, occasions, fraction)
-    missing, unseen = 1 - jnp.asarray(coverage).astype(survey.counts.dtype), richness.estimate - survey.observed
+    sample = sparse_sample(counts, abundances, occasions, fraction)
+    missing, unseen = 1 - jnp.asarray(coverage).astype(sample.counts.dtype), richness.estimate - sample.observed
     if fraction is None:
-        effort, reached = _effort_with_replacement(survey, missing, unseen)
+        effort, reached = _effort_with_replacement(sample, missing, unseen)
     else:
-        effort, reached = at_least(size_and_classes(survey, missing, unseen)[0] - survey.size, 0), jnp.array(True)
-    valid = is_valid(survey, unseen) & (missing > 0) & (missing <= 1)
+        effort, reached = at_least(size_and_classes(sample, missing, unseen)[0] - sample.size, 0), jnp.array(True)
+    valid = is_valid(sample, unseen) & (missing > 0) & (missing <= 1)
     status = jnp.where(valid, status_unless(reached, Status.UNDEFINED), Status.INVALID_INPUT.value)
     return PointEstimate(jnp.where(status == Status.OK.value, effort, jnp.nan), status)
 
 
 def classes_and_missing(
-    survey: Survey, at: Float[Array, ""], unseen: Float[Array, ""]
+    sample: SparseSample, at: Float[Array, ""], unseen: Float[Array, ""]
 ) -> tuple[Float[Array, ""], Float[Array, ""]]:
     """The classes to expect at a size, and the share of the population whose class is then still missing."""
-    within, novelty_within = rarefied(survey, jnp.minimum(at, survey.size))
-    gained, novelty_beyond = extrapolated(survey, at_least(at - survey.size, 0), unseen)
-    return within + gained, survey.unsampled(at) * jnp.where(at < survey.size, novelty_within, novelty_beyond)
+    within, novelty_within = rarefied(sample, jnp.minimum(at, sample.size))
+    gained, novelty_beyond = extrapolated(sample, at_least(at - sample.size, 0), unseen)
+    return within + gained, sample.unsampled(at) * jnp.where(at < sample.size, novelty_within, novelty_beyond)
 
 
 def size_and_classes(
-    survey: Survey, missing: Float[Array, ""], unseen: Float[Array, ""]
+    sample: SparseSample, missing: Float[Array, ""], unseen: Float[Array, ""]
 ) -> tuple[Float[Array, ""], Float[Array, ""]]:
     """The least size at which only the share `missing` is missing, and its classes. Both run straight between sizes."""
 
     def halve(_: Array, ends: Array) -> Array:
         short, enough = ends
         middle = jnp.floor((short + enough) / 2)
-        reached = classes_and_missing(survey, middle, unseen)[1] <= missing
+        reached = classes_and_missing(sample, middle, unseen)[1] <= missing
         return jnp.where(reached, jnp.stack([short, middle]), jnp.stack([middle, enough]))
 
-    largest = jnp.minimum(largest_size(survey), 2.0**_SIZE_BITS)
+    largest = jnp.minimum(largest_size(sample), 2.0**_SIZE_BITS)
     ends = jax.lax.fori_loop(0, _SIZE_BITS, halve, jnp.stack([jnp.zeros_like(largest), largest]))
-    classes, left = jax.vmap(lambda at: classes_and_missing(survey, at, unseen))(ends)
+    classes, left = jax.vmap(lambda at: classes_and_missing(sample, at, unseen))(ends)
     part = jnp.clip(quotient(left[0] - missing, left[0] - left[1]), 0, 1)
     return ends[0] + part * (ends[1] - ends[0]), classes[0] + part * (classes[1] - classes[0])
 
 
-def largest_size(survey: Survey) -> Float[Array, ""]:
+def largest_size(sample: SparseSample) -> Float[Array, ""]:
     """The population's size, rounded up."""
-    if survey.fraction is None:
-        return jnp.full_like(survey.size, jnp.inf)
-    return jnp.ceil(quotient(survey.size, survey.fraction) * (1 - 4 * jnp.finfo(survey.size.dtype).eps))
+    if sample.fraction is None:
+        return jnp.full_like(sample.size, jnp.inf)
+    return jnp.ceil(quotient(sample.size, sample.fraction) * (1 - 4 * jnp.finfo(sample.size.dtype).eps))
 
 
-def is_valid(survey: Survey, unseen: Float[Array, ""]) -> Bool[Array, ""]:
-    valid = usable(survey.counts) & (unseen >= 0) & jnp.all((survey.abundances <= survey.size) | (survey.counts == 0))
-    return valid if survey.fraction is None else valid & (survey.fraction > 0) & (survey.fraction <= 1)
+def is_valid(sample: SparseSample, unseen: Float[Array, ""]) -> Bool[Array, ""]:
+    valid = usable(sample.counts) & (unseen >= 0) & jnp.all((sample.abundances <= sample.size) | (sample.counts == 0))
+    return valid if sample.fraction is None else valid & (sample.fraction > 0) & (sample.fraction <= 1)
 
 
 def _band(
-    survey: Survey, at: Float[Array, ""], unseen: Float[Array, " 3"], z: Float[Array, ""]
+    sample: SparseSample, at: Float[Array, ""], unseen: Float[Array, " 3"], z: Float[Array, ""]
 ) -> tuple[Float[Array, ""], Float[Array, ""]]:
-    observed, further = survey.observed, at_least(at - survey.size, 0)
-    lower, upper = rarefied_band(survey, jnp.minimum(at, survey.size), z)
-    fewest, most = extrapolated_band(survey, further, unseen, z)
-    beyond = at > survey.size
+    observed, further = sample.observed, at_least(at - sample.size, 0)
+    lower, upper = rarefied_band(sample, jnp.minimum(at, sample.size), z)
+    fewest, most = extrapolated_band(sample, further, unseen, z)
+    beyond = at > sample.size
     lower = jnp.where(beyond, observed + fewest, lower)
-    if survey.fraction is None:
+    if sample.fraction is None:
         # The upper limit carries on from where it stood at the sample's size, and its two margins add as squares.
-        gained = extrapolated(survey, further, unseen[0])[0]
+        gained = extrapolated(sample, further, unseen[0])[0]
         upper = jnp.where(beyond, observed + gained + root((upper - observed) ** 2 + (most - gained) ** 2), upper)
     else:
         # The band ends on the interval for the whole population.
         upper = jnp.minimum(jnp.where(beyond, jnp.maximum(upper, observed + most), upper), observed + unseen[2])
-    return lower, upper if survey.by_occasions else jnp.minimum(upper, at)
+    return lower, upper if sample.by_occasions else jnp.minimum(upper, at)
 
 
 def _effort_with_replacement(
-    survey: Survey, missing: Float[Array, ""], unseen: Float[Array, ""]
+    sample: SparseSample, missing: Float[Array, ""], unseen: Float[Array, ""]
 ) -> tuple[Float[Array, ""], Bool[Array, ""]]:
     """The inverse of the extrapolated coverage, in closed form, and whether it exists."""
-    rate, curvature = unseen_rates(survey.rarest, unseen, survey.size)
-    fall = jnp.log(jnp.maximum(sample_novelty(survey.rarest, survey.size, survey.total) / missing, 1))
+    rate, curvature = unseen_rates(sample.rarest, unseen, sample.size)
+    fall = jnp.log(jnp.maximum(sample_novelty(sample.rarest, sample.size, sample.total) / missing, 1))
     slowed = quotient(fall, rate + curvature)
     return slowed * over_its_argument(jnp.expm1, curvature * slowed), (fall == 0) | (slowed > 0)

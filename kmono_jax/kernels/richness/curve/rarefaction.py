@@ -16,7 +16,7 @@ from kmono_jax.kernels.richness.arithmetic import at_least, quotient, root, vari
 _LANDMARKS = 16  # sizes at which the band is worked out, to keep it from falling between them
 
 
-class Survey(NamedTuple):
+class SparseSample(NamedTuple):
     """One sample, and how it was taken. `counts[i]` of its classes have the abundance `abundances[i]`."""
 
     abundances: Float[Array, " cells"]
@@ -36,13 +36,13 @@ class Survey(NamedTuple):
         return jnp.ones_like(at) if self.fraction is None else at_least(1 - self.fraction * (at / self.size), 0)
 
 
-def survey_of(
+def sparse_sample(
     counts: ArrayLike, abundances: ArrayLike | None, occasions: ArrayLike | None, fraction: ArrayLike | None
-) -> Survey:
+) -> SparseSample:
     counts = one_data_set(counts)
     j = jnp.asarray(jnp.arange(1, len(counts) + 1) if abundances is None else abundances).astype(counts.dtype)
     total = jnp.sum(j * counts)
-    return Survey(
+    return SparseSample(
         abundances=j,
         counts=counts,
         rarest=jnp.stack([jnp.sum(jnp.where(j == times, counts, 0)) for times in (1, 2, 3)]),
@@ -53,55 +53,55 @@ def survey_of(
     )
 
 
-def rarefied(survey: Survey, at: Float[Array, ""]) -> tuple[Float[Array, ""], Float[Array, ""]]:
+def rarefied(sample: SparseSample, at: Float[Array, ""]) -> tuple[Float[Array, ""], Float[Array, ""]]:
     """The mean number of classes in a subsample of size `at`, and the chance that the next individual is a new one."""
-    found, _, missed = _chances(survey, at)
-    left_out = jnp.sum(survey.counts * survey.abundances * missed)
-    return jnp.sum(survey.counts * found), quotient(survey.size * left_out, survey.total * (survey.size - at))
+    found, _, missed = _chances(sample, at)
+    left_out = jnp.sum(sample.counts * sample.abundances * missed)
+    return jnp.sum(sample.counts * found), quotient(sample.size * left_out, sample.total * (sample.size - at))
 
 
-def rarefied_band(survey: Survey, at: Float[Array, ""], z: Float[Array, ""]) -> Float[Array, " 2"]:
+def rarefied_band(sample: SparseSample, at: Float[Array, ""], z: Float[Array, ""]) -> Float[Array, " 2"]:
     """Limits on the mean number of classes in the population's samples of size `at`.
 
     That mean never falls as the size grows, so a limit that is reached at one size is kept at the larger ones.
     The landmarks do not depend on `at`, so under `vmap` over sizes they are computed once.
     """
-    landmarks = jnp.round(survey.size ** jnp.linspace(0, 1, _LANDMARKS, dtype=at.dtype)).at[-1].set(survey.size)
-    at_landmarks = jax.vmap(lambda size: _normal_limits(survey, size, z))(landmarks)
+    landmarks = jnp.round(sample.size ** jnp.linspace(0, 1, _LANDMARKS, dtype=at.dtype)).at[-1].set(sample.size)
+    at_landmarks = jax.vmap(lambda size: _normal_limits(sample, size, z))(landmarks)
     passed = landmarks <= at
     passed_or_next = jnp.concatenate([jnp.ones(1, bool), landmarks[:-1] < at])
     reached = jnp.max(jnp.where(passed[:, None], at_landmarks, 0), axis=0)
     reached_next = jnp.max(jnp.where(passed_or_next[:, None], at_landmarks, 0), axis=0)
-    return jnp.minimum(at_least(_normal_limits(survey, at, z), reached), reached_next)
+    return jnp.minimum(at_least(_normal_limits(sample, at, z), reached), reached_next)
 
 
-def sampling_variance(survey: Survey, steps: Float[Array, " cells"]) -> Float[Array, ""]:
+def sampling_variance(sample: SparseSample, steps: Float[Array, " cells"]) -> Float[Array, ""]:
     """The jackknife variance of a sum over classes. `steps` are what a class would lose with one sighting fewer."""
-    if survey.by_occasions:
-        variance = variance_over_sites(survey.abundances, survey.counts, steps, survey.size)
+    if sample.by_occasions:
+        variance = variance_over_sites(sample.abundances, sample.counts, steps, sample.size)
     else:
-        variance = variance_over_units(survey.abundances * survey.counts, steps, survey.total)
-    return variance * survey.unsampled(survey.size)
+        variance = variance_over_units(sample.abundances * sample.counts, steps, sample.total)
+    return variance * sample.unsampled(sample.size)
 
 
-def _normal_limits(survey: Survey, at: Float[Array, ""], z: Float[Array, ""]) -> Float[Array, " 2"]:
+def _normal_limits(sample: SparseSample, at: Float[Array, ""], z: Float[Array, ""]) -> Float[Array, " 2"]:
     """The rarefied classes, less and plus z standard errors, kept within what a sample of that size can hold."""
-    size, (found, found_by_last, _) = survey.size, _chances(survey, at)
-    mean, variance = jnp.sum(survey.counts * found), sampling_variance(survey, found_by_last)
+    size, (found, found_by_last, _) = sample.size, _chances(sample, at)
+    mean, variance = jnp.sum(sample.counts * found), sampling_variance(sample, found_by_last)
     # A class that was missed by chance adds nothing to the variance, so the limits allow for one more singleton.
-    singleton = at / size * survey.unsampled(size)
+    singleton = at / size * sample.unsampled(size)
     margin = z * root(variance + singleton * at / size)
-    if survey.by_occasions:
+    if sample.by_occasions:
         return jnp.stack([at_least(mean - margin, 0), mean + margin])
     return jnp.stack([at_least(mean - margin, jnp.minimum(at, 1)), jnp.minimum(mean + margin, at)])
 
 
 def _chances(
-    survey: Survey, at: Float[Array, ""]
+    sample: SparseSample, at: Float[Array, ""]
 ) -> tuple[Float[Array, " cells"], Float[Array, " cells"], Float[Array, " cells"]]:
     """For each cell, the chances that a subsample finds a class, finds its last individual alone, and misses it."""
-    before_last = at_least(survey.abundances - 1, 0)
-    log_missed, remaining = _log_missed(survey.size, before_last, at), survey.size - before_last
+    before_last = at_least(sample.abundances - 1, 0)
+    log_missed, remaining = _log_missed(sample.size, before_last, at), sample.size - before_last
     found_by_last = jnp.exp(log_missed) * quotient(at, remaining)
     missed = jnp.exp(log_missed) * quotient(remaining - at, remaining)
     return found_by_last - jnp.expm1(log_missed), found_by_last, missed
