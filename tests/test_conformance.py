@@ -48,6 +48,7 @@ SHAPES = {
     "increasing": Case(shapes.Increasing(), np.ones(CELLS), -difference_matrix(1, CELLS - 1, CELLS)),
     "concave": Case(shapes.Concave(), LINE, -difference_matrix(2, CELLS - 2, CELLS)),
     "linear": Case(shapes.Linear(MATRIX, OFFSET), [20, 15, 15, 10, 10, 30], on_counts(MATRIX, OFFSET)),
+    "rare cell": Case(shapes.Linear(np.eye(CELLS)[0], 0.004), [2, *[200] * 5], on_counts([np.eye(CELLS)[0]], [0.004])),
     "p-curve": Case(shapes.PCurve().binned(EDGES, 0.4), LINE + 6, on_counts(*p_curve(EDGES, 0.4))),
 }
 

@@ -110,14 +110,27 @@ def rows_in_scope(
     return counts, difference_matrix(k, max(int(rows), 0), len(counts))
 
 
+def filled(counts: Floats, a: Floats) -> Floats:
+    """The counts that give variances and resamples: thin cells are raised until a row that rests on them holds."""
+    extra = np.zeros_like(counts)
+    for row in a:
+        positive = row > 0
+        if row @ counts < 0 and counts[positive].sum() < 10 and np.min(row[positive], initial=np.inf) > -row.min():
+            extra[positive] = np.maximum(extra[positive], -(row @ counts) / row[positive].sum())
+    return counts + np.rint(extra + 0.499)
+
+
 def design_and_rows(data: Any, k: Any, **scope: Any) -> tuple[Design, Floats]:
     """`rows_in_scope` for counts or a `Design`, in effective observations."""
     if not isinstance(data, Design):
         counts, a = rows_in_scope(data, k, **scope)
-        return multinomial(counts), a
+        return multinomial(filled(counts, a))._replace(counts=counts), a
     counts, a = rows_in_scope(data.counts, k, **scope)
     cells = len(counts)
-    return data._replace(counts=counts, covariance=data.covariance[:cells, :cells]).in_observations(), a
+    design = data._replace(counts=counts, covariance=data.covariance[:cells, :cells]).in_observations()
+    more = filled(design.counts, a)
+    centred = np.eye(cells) - more[:, None] / more.sum()
+    return design._replace(covariance=design.covariance + centred @ np.diag(more - design.counts) @ centred.T), a
 
 
 def _square_root(matrix: Floats) -> Floats:
@@ -126,6 +139,7 @@ def _square_root(matrix: Floats) -> Floats:
 
 
 def _deviations(counts: Floats, a: Floats, draws: int, rng: np.random.Generator) -> Floats:
+    counts = filled(counts, a)
     return (rng.multinomial(int(counts.sum()), counts / counts.sum(), draws) - counts) @ a.T
 
 

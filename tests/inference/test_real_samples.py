@@ -10,6 +10,7 @@ import kmono_jax as km
 from benchmarks.designs.samples import Design
 from kmono_jax import shapes
 from kmono_jax.reference import cone, designs
+from kmono_jax.shapes import Linear
 
 CUT = [500, 400, 320, 260, 220, 200]
 TOTALS = Design("households", 200, 4, 0.7, 0.5).draw(np.random.default_rng(0), np.full(8, 1 / 8), 1000)
@@ -62,8 +63,19 @@ def test_the_matrix_of_k_monotonicity_gives_its_cone_test():
 
 
 def test_an_offset_gives_the_binomial_test():
-    result = km.shape_test([2400, 7600], shapes.Linear([1, 0], 0.25))
+    result = km.shape_test([2400, 7600], Linear([1, 0], 0.25))
     assert result.pvalue == pytest.approx(stats.norm.cdf(-100 / np.sqrt(10_000 * 0.25 * 0.75)), rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    "method", ["cone", pytest.param("p2", marks=pytest.mark.slow), pytest.param("p1boot", marks=pytest.mark.slow)]
+)
+@pytest.mark.parametrize("expected", [0.5, 3, 8])
+def test_a_least_share_in_a_rare_cell_keeps_its_exact_level(method, expected):
+    seen = np.arange(40)
+    result = km.shape_test(np.stack([seen, 1000 - seen], axis=1), Linear([1, 0], expected / 1000), method=method)
+    assert stats.binom.pmf(seen, 1000, expected / 1000) @ result.reject < 0.06
+    assert km.shape_test([0, 1000], Linear([1, 0], 0.02), method=method).reject
 
 
 def test_households_keep_the_level_that_they_break_when_ignored():
@@ -143,6 +155,12 @@ def test_cs1_and_cs2b_give_the_values_of_phack():
     assert km.shape_test(curve, shapes.PCurve(1, ceilings=False), method="cox_shi").pvalue == 1
     result = km.shape_test(curve, shapes.PCurve(), method="cox_shi")
     assert (result.statistic, result.pvalue) == pytest.approx((2.71191250565, 0.844038228014))
+
+
+def test_ceilings_without_the_large_p_values_are_warned_of():
+    values = np.random.default_rng(0).uniform(0, 0.15, 200)
+    with pytest.warns(km.KMonoWarning, match="No p-value is above 0.15"):
+        km.shape_test(km.histogram(values, 3, (0, 0.15)), shapes.PCurve(1))
 
 
 def test_a_p_value_on_an_edge_asks_for_bins_closed_on_the_right():

@@ -119,14 +119,19 @@ def check_bins(shape: Shape, histogram: Histogram) -> None:
             "each bin's share over its width, as shapes.Linear."
         )
     if isinstance(shape, PCurve) and histogram.edges is not None:
-        _check_pvalues(histogram.edges, histogram.on_edges if histogram.closed == "left" else 0)
+        _check_pvalues(shape, histogram, histogram.edges)
 
 
-def _check_pvalues(edges: Floats, moved_up: int) -> None:
+def _check_pvalues(shape: PCurve, histogram: Histogram, edges: Floats) -> None:
     if edges[0] < 0 or edges[-1] > 1:
         raise ValueError(f"P-values lie from 0 to 1, and the bins run from {edges[0]:g} to {edges[-1]:g}; set range.")
-    if moved_up:
+    if shape.ceilings and histogram.share == 1 and edges[-1] < 0.5:
         warn(
-            f"{moved_up:,} p-values lie on the edge of a bin, and are counted in the bin above. A p-value of 0.05 "
-            "belongs with the significant ones, so build the histogram with closed='right' (--closed right)."
+            f"No p-value is above {edges[-1]:g}. If the larger ones were left out, the ceilings are too low and an "
+            "honest curve may be rejected; pass all the p-values, or use PCurve(ceilings=False) (--shape convex)."
+        )
+    if histogram.closed == "left" and histogram.on_edges:
+        warn(
+            f"{histogram.on_edges:,} p-values lie on the edge of a bin, and are counted in the bin above. A p-value "
+            "of 0.05 belongs with the significant ones, so build the histogram with closed='right' (--closed right)."
         )

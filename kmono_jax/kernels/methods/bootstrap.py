@@ -71,11 +71,11 @@ class _BootstrapTest(ShapeMethod):
         return 8 * self._sets * self.draws * (cells + k_max)
 
     def _resampled(self, key: Array, contrasts: Contrasts) -> _ResampledRows:
-        counts, tested = contrasts.sample.counts, contrasts.tested
+        counts, tested = contrasts.to_resample(), contrasts.tested
         source = jax.lax.stop_gradient(counts.astype(jnp.float32) if self.single else counts)
         batch = max(_MOST_RESAMPLED_CELLS // len(counts), 1024)
         changes, status = resample(key, source, lambda drawn: drawn - source, self._sets * self.draws, batch=batch)
-        observed = jnp.where(tested, contrasts.rows(counts), jnp.inf)
+        observed = jnp.where(tested, contrasts.rows(contrasts.sample.counts), jnp.inf)
         deviations = jnp.where(tested[:, None], contrasts.rows(changes.T), jnp.inf)
         return _ResampledRows(observed, jax.lax.stop_gradient(deviations), contrasts.valid & (status == 0))
 

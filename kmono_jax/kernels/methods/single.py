@@ -14,7 +14,7 @@ from kmono_jax.kernels.shapes.k_monotone import KMonotone
 def shape_test(
     key: Array,
     counts: ArrayLike | AbstractSample,
-    shape: Shape,
+    shape: Shape | int,
     *,
     method: MethodName | Method = "cone",
     alpha: ArrayLike = 0.05,
@@ -26,7 +26,7 @@ def shape_test(
     Args:
         key: a JAX key, for a method that simulates.
         counts: one data set, as multinomial counts or as a sample such as `Clustered`.
-        shape: any of `kmono_jax.shapes`.
+        shape: any of `kmono_jax.shapes`, or a static order k for `KMonotone(k)`.
         method: a method's name, or its object.
         alpha: the level, between 0 and 0.5.
         lumped: the index of the cell that means "this value or more", or True for the last.
@@ -38,6 +38,7 @@ def shape_test(
     True
     """
     sample = as_sample(counts, lumped, truncated)
+    shape = shape if isinstance(shape, Shape) else KMonotone(shape)
     return as_method(method).test(key, sample, ShapeHypothesis(shape, jnp.asarray(alpha, sample.counts.dtype)))
 
 
