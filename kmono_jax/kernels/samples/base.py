@@ -11,6 +11,7 @@ from jaxtyping import Bool, Float, Int
 
 from kmono_jax.kernels.operators import last_cell, lumped_cell
 from kmono_jax.kernels.pytrees import Leaf, Pytree
+from kmono_jax.kernels.solvers.triangular import cholesky
 from kmono_jax.kernels.status import usable
 
 
@@ -85,7 +86,7 @@ class AbstractSample(Pytree, ABC):
         counts = self.counts
         covariance = self.covariance() + jnp.outer(counts, counts / jnp.sum(counts))
         ridge = 4 * len(counts) * jnp.finfo(counts.dtype).eps * jnp.diag(covariance)
-        return jnp.linalg.cholesky(covariance + jnp.diag(jnp.where(counts > 0, ridge, 1)))
+        return cholesky(covariance + jnp.diag(jnp.where(counts > 0, ridge, 1)))
 
     def root(self) -> Float[Array, "cells cells"]:
         """A matrix R with R R' equal to the covariance."""

@@ -6,7 +6,6 @@ from typing import ClassVar
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.linalg import solve_triangular
 from jax.typing import ArrayLike
 
 from kmono_jax.kernels.contrasts.base import Contrasts
@@ -17,6 +16,7 @@ from kmono_jax.kernels.methods.stages import Stage
 from kmono_jax.kernels.operators import resized
 from kmono_jax.kernels.solvers.cones import MatrixCone, Nearest
 from kmono_jax.kernels.solvers.lanes import in_lanes
+from kmono_jax.kernels.solvers.triangular import solve_lower
 
 # With fewer effective clusters a cell, the measured level passes 0.075.
 _CLUSTERS_A_CELL = 20
@@ -69,7 +69,7 @@ class CoxShi(ShapeMethod):
         factor = resized(resized(sample.factor(), cells).T, cells).T
         factor = jnp.where(contrasts.valid & (jnp.diag(factor) != 0)[:, None], factor, identity)
         whitened = MatrixCone.of(jnp.matmul(matrix, factor, precision="highest"))
-        nearest = _nearest(solve_triangular(factor, counts, lower=True), whitened)
+        nearest = _nearest(solve_lower(factor, counts), whitened)
 
         # That root lets the total vary, which turns a distance T into T / (1 + T / size).
         lessened = jnp.sum(nearest.residual**2)
