@@ -53,7 +53,7 @@ def cone_test(
     counts: Any, k: Any, *, window: int | None = None, lumped: int | None = None, truncated: bool = False
 ) -> ConeTest:
     """Minimise sum (counts - q)^2 / v where every row of q is at least 0; three passes, v = max(q + h, 1)."""
-    design = counts.in_observations() if isinstance(counts, Design) else None
+    design = design_and_rows(counts, k, truncated=True)[0] if isinstance(counts, Design) else None
     x, rows = cone_rows(counts if design is None else design.counts, k, window, lumped, truncated)
     if np.all(rows @ x >= 0):
         return ConeTest(0.0, 1.0, 1.0, 1.0, x)

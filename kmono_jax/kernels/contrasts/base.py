@@ -85,9 +85,9 @@ class Contrasts(Pytree, ABC):
     def root(self) -> Root:
         """The way to draw the rows' Gaussian limit."""
 
-    def to_resample(self) -> Float[Array, "cells ..."]:
-        """The counts from which a bootstrap draws."""
-        return self.sample.counts
+    def variation(self) -> AbstractSample:
+        """The sample that shows how the rows vary: the one to resample, or to take a covariance from."""
+        return self.sample
 
     def cone(self, most_cells: int = UNLIMITED) -> AbstractCone:
         """The counts that have the shape. A shape that can be cut short reads no more than `most_cells`.

@@ -58,8 +58,8 @@ class DenseContrasts(Contrasts):
         known = counts[: self.matrix.shape[1]].astype(self.matrix.dtype)
         return jnp.matmul(self.matrix, known, precision="highest")
 
-    def to_resample(self) -> Float[Array, " cells"]:
-        return self.filled.counts
+    def variation(self) -> AbstractSample:
+        return self.filled
 
     def rounding(self) -> Float[Array, "rows ..."]:
         return 8 * jnp.finfo(self.matrix.dtype).eps * self.size * jnp.max(abs(self.matrix), axis=1)

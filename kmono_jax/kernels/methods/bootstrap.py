@@ -71,7 +71,7 @@ class _BootstrapTest(ShapeMethod):
         return 8 * self._sets * self.draws * (cells + k_max)
 
     def _resampled(self, key: Array, contrasts: Contrasts) -> _ResampledRows:
-        counts, tested = contrasts.to_resample(), contrasts.tested
+        counts, tested = contrasts.variation().counts, contrasts.tested
         source = jax.lax.stop_gradient(counts.astype(jnp.float32) if self.single else counts)
         batch = max(_MOST_RESAMPLED_CELLS // len(counts), 1024)
         changes, status = resample(key, source, lambda drawn: drawn - source, self._sets * self.draws, batch=batch)

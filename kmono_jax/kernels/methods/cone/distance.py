@@ -62,7 +62,7 @@ def cone_distance(contrasts: Contrasts, most_cells: int = UNLIMITED) -> ConeDist
     rows, deviations = cone.rows(counts), cone.deviations(fit.variances)
     distance, freedom = fit.distance, fit.freedom
     if not contrasts.sample.independent:
-        distance, freedom = _rao_scott(fit, contrasts.sample)
+        distance, freedom = _rao_scott(fit, contrasts.variation())
     # Rows of whole counts are exact, so counts inside the cone get a distance of exactly 0.
     inside = cone.holds(rows)
     return ConeDistance(
