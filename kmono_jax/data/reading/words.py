@@ -81,6 +81,7 @@ _HINTS = {
         f"|standort|fläche|probe|aufnahme|relev[eé]s?|placettes?|stazione|sito|lokalita|stanowisko|paikka){_ID}"
     ),
     "kind": f"(art|arte[nr]|artname|artnamn|specie|espécies?|gatunek|laji|druh|faj|вид){_ID}",
+    "tally": "num|nb|qty|ind|inds|n ind\\w*|abun\\w*|nombre d individus|liczba|počet|määrä|количество",
     "genus": "genus|g[eéê]nero|genere|genre|gattung|geslacht|rodzaj|rod|släkte|slekt|slægt|suku|род",
 }
 NO_CLASS = "(?i)un(classified|assigned|identified|known|mapped)|not assigned|no hits?|__[a-z_]+|N_[a-z]{8,}|\\*"

@@ -36,6 +36,6 @@ def test_every_suggested_command_works(kmono, name):
     shutil.copy(INPUTS / name, f"my {name}")
     question = kmono(f"test 'my {name}' -k 1 --window 5 --json", code=2)
     commands = [line.removeprefix("  kmono ") for line in question.stderr.splitlines() if line.startswith("  kmono ")]
-    assert (question.stdout, len(commands) > 1) == ("", True)
+    assert (question.stdout, len(commands) > 0) == ("", True)
     for command in commands:
         assert '"k": 1' in kmono(command).stdout

@@ -314,3 +314,8 @@ def test_a_species_that_leads_in_every_plot_is_no_number_of_units(samples_in):
         frame if samples_in == "rows" else frame.T, layout="incidence", samples_in=samples_in
     ).values()
     assert (sample.frequencies, sample.occasions) == ({1: 1, 2: 1, 3: 1}, 3)
+
+
+def test_a_flag_is_no_count_though_it_is_the_only_number():
+    rows = [(f"{i:032x}", "D01", "W", name, int(i == 3)) for i, name in enumerate(np.repeat(LATIN, COUNTS))]
+    assert [TRUTH] in map(frequencies, offers(table("uid,domain,corner,species,duplicateQF", *rows)))

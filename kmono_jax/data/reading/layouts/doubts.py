@@ -133,7 +133,7 @@ def check_counts(table: Table, roles: Roles, others: list[int], names: list[int]
             raise _could_be_frequencies(table, column, j, len(others))
         if _is_beside_its_abundances(table, roles, j):
             raise _could_be_frequencies(table, j, column, len(others))
-    for doubt_holds in (_is_one_variable_of_several, _looks_measured, _looks_cumulative):
+    for doubt_holds in (_is_one_variable_of_several, _is_a_flag, _looks_measured, _looks_cumulative):
         if doubt_holds(table, roles):
             raise ask(table, f"does not show that {title} holds counts", records=True)
     if _has_rivals(table, roles, others):
@@ -214,6 +214,13 @@ def _is_one_variable_of_several(table: Table, roles: Roles) -> bool:
     if table.means(roles.counts[0], "count", "counted", "neutral"):
         return False
     return bool(_other_variables(table, roles) or (roles.by and not roles.classes))
+
+
+def _is_a_flag(table: Table, roles: Roles) -> bool:
+    """Only 0 and 1, under an unknown header, among the many columns of records."""
+    if _is_called_counts(table, roles.counts[0]) or len(table.columns) <= 4:
+        return False
+    return evidence.binary(table, roles.counts) == roles.counts
 
 
 def _looks_measured(table: Table, roles: Roles) -> bool:

@@ -49,7 +49,7 @@ def _counting(table: Table, j: int) -> dict[str, Any]:
 def _with_classes(table: Table, j: int, counts: list[int], names: list[int]) -> Iterator[Choice]:
     ways = [(f"counted in {table.heading(c)}", _counting(table, c)) for c in counts if c != j]
     if table.reading.column is None and (table.reading.class_column or not table.is_unique(j)):
-        sure = [c for c in counts if table.means(c, "count", "counted") or _counts_this_class(table, c, j)]
+        sure = [c for c in counts if table.means(c, "count", "counted", "tally") or _counts_this_class(table, c, j)]
         sure = sure or (counts[:1] if _is_long_table(table, j, names) else [])
         ways.insert(min(len(sure), 2), ("one row for each individual", {"layout": "labels"} if table.numeric else {}))
     samples = [] if table.stated("by") else _possible_samples(table, j, names)
@@ -123,7 +123,9 @@ def _possible_counts(table: Table, numbers: list[int]) -> list[int]:
     likely = [j for j in likely if (table.values(j) == 1).any()] or likely
 
     def doubts(j: int) -> tuple[bool, ...]:
-        return not table.means(j, "counted"), not _is_skewed(table, j), table.distinct(j) <= 2
+        # A record has a total above 0, where a column for one sex or stage has zeros.
+        has_zeros = bool((table.values(j) == 0).any())
+        return not table.means(j, "counted", "tally"), not _is_skewed(table, j), has_zeros, table.distinct(j) <= 2
 
     return sorted(likely, key=doubts)[:3]
 
