@@ -8,10 +8,10 @@ import jax
 import jax.numpy as jnp
 import pytest
 
-from kmono_jax import kernels
+from kmono_jax import kernels, shapes
 from kmono_jax.kernels.methods import METHODS
 
-TESTERS = {name: kernels.method_named(name) for name in METHODS} | {
+TESTERS = {name: kernels.method_named(name) for name in METHODS if name != "deviance"} | {
     "plain": kernels.method_named("p2", calibration="plain")
 }
 
@@ -19,6 +19,10 @@ TESTERS = {name: kernels.method_named(name) for name in METHODS} | {
 def decide(method, key, counts):
     hypotheses = kernels.Hypothesis.stack(jnp.arange(1, 3), 2)
     return kernels.decide(key[None], counts[None], hypotheses, method)
+
+
+def clusters_of(counts):
+    return kernels.Clustered.from_clusters(jnp.stack([counts, counts[::-1], counts + 1]))
 
 
 def at_order_2(counts):
@@ -38,6 +42,15 @@ CALLS = {
     "fit_monotone": lambda key, c: kernels.fit_monotone(c, 2),
     "fit_batch": lambda key, c: kernels.fit_batch(c[None], 2),
     "fit_by_gradient": lambda key, c: kernels.fit_by_gradient(c, 2, steps=5),
+    "fit_shape": lambda key, c: kernels.fit_shape(c, shapes.KMonotone(2), loss="likelihood"),
+    "fit_shape_batch": lambda key, c: kernels.fit_shape_batch(c[None], shapes.Concave()),
+    "shape_test bounded": lambda key, c: kernels.shape_test(key, c, shapes.Concave(), method="combined"),
+    "shape_test clusters": lambda key, c: kernels.shape_test(key, clusters_of(c), 2, method="p2"),
+    "shape_test deviance": lambda key, c: kernels.shape_test(key, c, shapes.PoissonMixture(), method="deviance"),
+    "bootstrap_interval": lambda key, c: kernels.bootstrap_interval(key, c, jnp.max, resamples=19),
+    "chao_lin": lambda key, c: kernels.chao_lin(c, 0.5, 500),
+    "finite_richness": lambda key, c: kernels.finite_richness(c, 0.5),
+    "classes_at_coverage": lambda key, c: kernels.classes_at_coverage(c, 0.5, kernels.chao1_interval(c)),
     "empirical_richness": lambda key, c: kernels.empirical_richness(c, 3),
     "fitted_richness": lambda key, c: kernels.fitted_richness(c[0], c[None], jnp.zeros(1, int)),
     "richness_at": lambda key, c: at_order_2(c),

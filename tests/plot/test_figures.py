@@ -53,7 +53,7 @@ def test_differences_follow_the_formula_and_mark_the_rejected_row():
     assert [to_hex(color) == RED.lower() for color in points.get_facecolors()] == [True] + [False] * 4
     by_p1 = [segment[0, 1] for segment in labelled(ax, "P1's threshold").get_segments()]
     np.testing.assert_allclose(by_p1, km.monotonicity_test(counts, 2).critical_value / sigma)
-    assert "There is no difference to test." in drawn(plot.differences([90], 1))
+    assert "There is no difference to test." in drawn(plot.differences([900], 1))
 
 
 def test_richness_shows_each_order_and_the_reported_interval():

@@ -12,7 +12,7 @@ def test_the_report_says_when_the_two_defaults_disagree(kmono):
     )
     assert "By --method p1, the default with -k, order 6 is not rejected" in kmono(f"test --counts {COUNTS}").stdout
     assert "By --method" not in kmono(f"test --counts {COUNTS} -k 1").stdout
-    assert "p1 with -k, and combined without" in " ".join(kmono("test --help").stdout.split())
+    assert "p1 with -k, combined for the degree" in " ".join(kmono("test --help").stdout.split())
 
 
 def test_the_figure_has_the_reports_verdicts(kmono, monkeypatch):
