@@ -48,7 +48,7 @@ def bootstrap(
 ) -> BootstrapResult:
     """The estimate, standard error and interval of any JAX statistic, for one data set or a batch.
 
-    Resamples are summarised as they come, so memory does not grow with the batch. `resample` returns their values.
+    Resamples are summarised as they come, so a large batch never holds them all. `resample` returns their values.
 
     Args:
         counts: `counts[..., j]` observations equal j. A ragged list, named samples and `Abundances` work too, and

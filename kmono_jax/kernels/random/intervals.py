@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import ndtr, ndtri
+from jax.scipy.special import erfinv, ndtr, ndtri
 from jax.typing import ArrayLike
 from jaxtyping import Bool, Float, Int
 
@@ -62,8 +62,8 @@ def summarise(
     tail = (1 - jnp.asarray(confidence, values.dtype)) / 2
     levels = jnp.stack([tail, 1 - tail])
     if method == "bca":
-        ranks = jnp.sum(values < truth, dtype=values.dtype) + jnp.sum(values <= truth, dtype=values.dtype)
-        levels = _corrected(levels, ranks / (2 * count), acceleration)
+        surplus = jnp.sum(values < truth, dtype=values.dtype) - jnp.sum(values > truth, dtype=values.dtype)
+        levels = jnp.where(jnp.isnan(truth), jnp.nan, _corrected(levels, surplus, count, acceleration))
     lower, upper = _quantiles(sorted_floats(values), count, levels)
     if method == "basic":
         lower, upper = estimate - (upper - truth), estimate - (lower - truth)
@@ -101,12 +101,13 @@ def acceleration_of(
     return jnp.where(largest == 0, 0, skewness / 6)
 
 
-def _corrected(levels: Array, share_below: Array, acceleration: Array) -> Array:
-    """BCa's levels. There are none if all resamples lie on one side of the truth."""
-    bias = ndtri(share_below)
+def _corrected(levels: Array, surplus: Array, count: Array, acceleration: Array) -> Array:
+    """BCa's levels, where `surplus` more resamples lie below the truth than above. If all do, there are none."""
+    bias = 2**0.5 * erfinv(surplus / count)  # the normal quantile of the share below, with ties as halves
     shifted = bias + ndtri(levels)
     stretch = 1 - acceleration * shifted
-    return jnp.where(jnp.isfinite(bias) & jnp.all(stretch > 0), ndtr(bias + shifted / stretch), jnp.nan)
+    two_sided = abs(surplus) < count  # on whole numbers, since a GPU rounds a quotient
+    return jnp.where(two_sided & jnp.all(stretch > 0), ndtr(bias + shifted / stretch), jnp.nan)
 
 
 def _quantiles(ordered: Array, count: Array, levels: Array) -> Array:
