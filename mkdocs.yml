@@ -67,6 +67,7 @@ nav:
           - reference/python/kernels.md
   - Measurements:
       - measurements/speed.md
+      - measurements/start-up.md
       - measurements/gpu.md
       - measurements/tests.md
       - measurements/levels.md
