@@ -217,10 +217,11 @@ def _is_one_variable_of_several(table: Table, roles: Roles) -> bool:
 
 
 def _is_a_flag(table: Table, roles: Roles) -> bool:
-    """Only 0 and 1, under an unknown header, among the many columns of records."""
+    """Mostly 0, or only 0 and 1, under an unknown header, among the many columns of records."""
     if _is_called_counts(table, roles.counts[0]) or len(table.columns) <= 4:
         return False
-    return evidence.binary(table, roles.counts) == roles.counts
+    mostly_zeros = np.mean(table.values(roles.counts[0]) == 0) > 0.8
+    return bool(mostly_zeros) or evidence.binary(table, roles.counts) == roles.counts
 
 
 def _looks_measured(table: Table, roles: Roles) -> bool:
