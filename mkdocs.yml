@@ -75,6 +75,7 @@ nav:
       - measurements/richness.md
       - measurements/curve.md
       - measurements/least-squares.md
+      - measurements/fits.md
       - measurements/bootstrap.md
       - measurements/reading.md
       - measurements/planning.md

@@ -14,6 +14,7 @@ from jax import Array
 from jaxtyping import Bool, Float, Int
 
 from kmono_jax.kernels.solvers.mixtures.arrays import best_of, dot, epsilon, first, places, repeat
+from kmono_jax.kernels.solvers.triangular import cholesky, solve_lower
 from kmono_jax.kernels.xla import total, unfused
 
 EMPTY = -1
@@ -78,7 +79,8 @@ def _inverse_root(gram: Float[Array, "slots slots lanes"]) -> Float[Array, "slot
     """The triangular T with T' gram T = I."""
     size, slot = len(gram), places(len(gram))
     if size > MOST_ELIMINATED:
-        return jax.vmap(_inverse_root_by_library, -1, -1)(gram)
+        identity = jnp.eye(size, dtype=gram.dtype)
+        return jax.vmap(lambda one: solve_lower(cholesky(one), identity).T, -1, -1)(gram)
 
     # Gaussian elimination turns the rows of [gram, I] into those of [inverse of T, T']. Each column that it clears
     # on the left makes room for one that it fills on the right, so one matrix holds both.
@@ -89,13 +91,6 @@ def _inverse_root(gram: Float[Array, "slots slots lanes"]) -> Float[Array, "slot
         return reduced, jnp.where(slot > i, 0, pivot_row)
 
     return jnp.swapaxes(jax.lax.scan(eliminate, gram, slot[:, 0])[1], 0, 1)
-
-
-@jax.custom_batching.sequential_vmap
-def _inverse_root_by_library(gram: Array) -> Array:
-    """One matrix at a time: on a CPU, two threads that each hand LAPACK a batch can wait for each other for ever."""
-    identity = jnp.eye(len(gram), dtype=gram.dtype)
-    return jax.scipy.linalg.solve_triangular(jnp.linalg.cholesky(gram), identity, lower=True).T
 
 
 def admit(face: Face, label: Array, slope: Array, wanted: Bool[Array, " lanes"]) -> Face:

@@ -52,7 +52,8 @@ def pose(
     recorded = jnp.where(cells.lumped, jnp.sum(counts.T - known, 0), known)
     valid = usable(recorded) & jnp.all(counts >= 0, 1) & well_placed
     weights = jnp.broadcast_to(jnp.asarray(1 if cell_weights is None else cell_weights, counts.dtype), counts.shape).T
-    valid &= jnp.all((weights > 0) & jnp.isfinite(weights), 0)
+    if cell_weights is not None:
+        valid &= jnp.all((weights > 0) & jnp.isfinite(weights), 0)
 
     recorded = jnp.where(valid, recorded, (cells.places == 0).astype(counts.dtype))
     totals = jnp.sum(recorded, 0)
