@@ -200,7 +200,7 @@ def test_bad_input_is_named(study):
         richness_study("abundance:h=2", estimators={"mine": jnp.cumsum})
     with pytest.raises(ValueError, match="float32 counts exactly up to"):
         richness_study("abundance:h=2", sizes=10**8, dtype="float32")
-    with pytest.raises(ValueError, match=r"fraction must"):
+    with pytest.raises(ValueError, match="fraction is the share of the population"):
         richness_study("abundance:h=2", fraction=1.5)
     with pytest.raises(ValueError, match="draws clusters"):
         richness_study(clustered([0.5, 0.5]))
