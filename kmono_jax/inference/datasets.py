@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -102,10 +104,13 @@ class Datasets:
 
     def gather(self, parts: list[NDArray[Any]]) -> NDArray[Any]:
         """One array for each group, back in the batch's order and shape."""
-        order = np.argsort(np.concatenate([group.places for group in self.groups]))
-        return np.concatenate(parts)[order].reshape(self.shape + parts[0].shape[1:])
+        return np.concatenate(parts)[self._order].reshape(self.shape + parts[0].shape[1:])
 
-    @property
+    @cached_property
+    def _order(self) -> NDArray[np.intp]:
+        return np.argsort(np.concatenate([group.places for group in self.groups]))
+
+    @cached_property
     def totals(self) -> NDArray[np.int64]:
         """The number of observations, or of effective ones. It is 0 for a sample that cannot be used."""
         return self.gather([np.rint(group.counts.sum(axis=1)).astype(np.int64) for group in self.groups])
@@ -329,10 +334,9 @@ def _regrouped(parts: list[Group], by_bins: bool) -> Iterator[Group]:
             )
         part = part if by_bins else part._replace(histogram=None)
         bins = (part.counts.shape[1], part.histogram) if by_bins else None
-        distinct, which = np.unique(supports, return_inverse=True)
-        widths = np.array([bucket(support) for support in distinct])[which]
-        for width in np.unique(widths).tolist():
-            chosen = part if len(distinct) == 1 else part.some(widths == width)
+        widths = sorted({bucket(support) for support in set(supports.tolist())})
+        for narrower, width in pairwise([0, *widths]):
+            chosen = part if len(widths) == 1 else part.some((narrower < supports) & (supports <= width))
             kind = width, part.truncated, part.covariances is None, bins
             alike.setdefault(kind, []).append(_at_width(chosen, width))
     return map(_joined, alike.values())

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, get_args
 
 import numpy as np
 
+from kmono_jax.inference.datasets import Datasets
 from kmono_jax.inference.results import Flags, Floats, Ints, Names, Sampling, frame_of, sampling_of, shown_pvalue
 from kmono_jax.inference.testing.cautions import warn_if_cut, warn_if_thin
 from kmono_jax.inference.testing.checks import check_method
@@ -147,10 +148,9 @@ def shape_test(
     if adjust:
         adjusted = adjusted_pvalues(fields["pvalue"], adjust)
         fields |= {"adjusted_pvalue": adjusted, "reject": adjusted <= alpha}
-    sizes = data.of_histograms("size", np.nan)
     return TestResult(
         **fields,
-        size=np.where(np.isnan(sizes), data.totals, np.nan_to_num(sizes).astype(np.int64))[()],
+        size=_observations(data)[()],
         k=k,
         method=method if isinstance(method, str) else tester.name,
         alpha=alpha,
@@ -229,6 +229,14 @@ def adjusted_pvalues(pvalues: Any, adjust: Adjustment) -> Any:
         values = false_discovery_control(values)
     adjusted[tested] = values
     return adjusted[()]
+
+
+def _observations(data: Datasets) -> Ints:
+    """Their number; or the effective number, where only weighted totals are known."""
+    if data.independent:
+        return data.totals
+    sizes = data.of_histograms("size", np.nan)
+    return np.where(np.isnan(sizes), data.totals, np.nan_to_num(sizes).astype(np.int64))
 
 
 def _only_test(values: Any) -> Any:

@@ -18,7 +18,9 @@ def order_bucket(k: int) -> int:
 
 def pad_cells(values: NDArray[Any], cells: int) -> NDArray[Any]:
     """Zeros appended on the last axis."""
-    return np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, cells - values.shape[-1])])
+    padded = np.zeros((*values.shape[:-1], cells), values.dtype)
+    padded[..., : values.shape[-1]] = values
+    return padded
 
 
 def compress(values: NDArray[Any], window: int | None, k_max: int) -> NDArray[Any]:

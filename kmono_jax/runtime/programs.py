@@ -11,10 +11,11 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache, update_wrapper
+from functools import cache, lru_cache, update_wrapper
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
+import numpy as np
 
 from kmono_jax.kernels.xla import compiler_settings
 from kmono_jax.runtime.cache import programs_folder
@@ -112,8 +113,16 @@ def _refuse_a_fork() -> None:
 
 
 def _type_of(leaf: Any) -> Hashable:
+    if isinstance(leaf, np.ndarray | np.generic):
+        return _numpy_type(leaf.shape, leaf.dtype, jax.config.jax_enable_x64), None  # type: ignore[attr-defined]
     placement = leaf.sharding if isinstance(leaf, jax.Array) and leaf.committed else None
     return jax.typeof(leaf), placement
+
+
+@lru_cache(maxsize=1024)
+def _numpy_type(shape: tuple[int, ...], dtype: np.dtype[Any], x64: bool) -> Hashable:
+    """JAX takes longer to work this out than a small program takes to run. It depends on the setting `x64`."""
+    return jax.typeof(np.broadcast_to(np.zeros((), dtype), shape))
 
 
 def _settings() -> tuple[Hashable, ...]:

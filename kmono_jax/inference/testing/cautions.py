@@ -40,7 +40,7 @@ def warn_if_thin(data: Datasets) -> None:
 def warn_if_cut(data: Datasets, tests: Tests, outcome: Outcome) -> None:
     """Of a first rejection that would not stand if the cells were cut from a longer range."""
     reject = outcome.reject.reshape(-1, outcome.reject.shape[-1])
-    for group in data.groups:
+    for group in data.groups if reject.any() else ():
         suspects = _ending_in_a_cliff(data, group.some(reject[group.places].any(axis=1)))
         if not len(suspects.places):
             continue

@@ -150,6 +150,8 @@ def degrees_from(tests: Outcome) -> tuple[Any, Any]:
 
 def fewest_clusters(data: Datasets) -> float:
     """The least effective number of clusters, among the usable samples whose covariance is estimated from them."""
+    if data.independent:
+        return np.inf
     estimated = data.gather([np.full(len(group.places), group.covariances is not None) for group in data.groups])
     clusters = data.of_histograms("effective_clusters", np.inf)
     return float(np.min(clusters, where=estimated & (data.totals > 0), initial=np.inf))
