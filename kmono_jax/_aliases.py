@@ -67,7 +67,7 @@ MOVED = {
     "kernels.cone_fit": "kernels.methods.cone.fit",
     "kernels.cone_solver": "kernels.solvers.nonnegative",
     "kernels.decisions": "kernels.methods.decisions",
-    "kernels.fusion": "kernels.xla",
+    "kernels.fusion": "kernels.support.xla",
     "kernels.gaussian": "kernels.methods.gaussian",
     "kernels.gaussian_draws": "kernels.methods.gaussian.union",
     "kernels.hypothesis": "kernels.methods.hypothesis",

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax
 from jax.experimental import topologies
 
-from kmono_jax.kernels.device import Device
+from kmono_jax.kernels.support.device import Device
 
 _CLAIMED = 0.75  # the share of a card's memory that JAX takes
 

@@ -17,7 +17,7 @@ from benchmarks.gpu import arithmetic
 from benchmarks.gpu.cards import Card, placement_on
 from benchmarks.gpu.waits import run_counting
 from kmono_jax.kernels import device
-from kmono_jax.kernels.xla import GPU_SETTINGS
+from kmono_jax.kernels.support.xla import GPU_SETTINGS
 from kmono_jax.runtime import batches, programs
 from kmono_jax.runtime.devices import using
 from kmono_jax.study.engine import tiles

@@ -8,7 +8,7 @@ import numpy as np
 from kmono_jax.inference.results import Flags, Floats, Ints, Names, Sampling, frame_of, sampling_of, shown_pvalue
 from kmono_jax.inference.testing.cautions import warn_if_cut, warn_if_thin
 from kmono_jax.inference.testing.checks import check_method
-from kmono_jax.inference.testing.outcomes import Tests, degrees_from
+from kmono_jax.inference.testing.outcomes import TestPlan, degrees_from
 from kmono_jax.inference.testing.shapes import read_for
 from kmono_jax.inference.validation import check_alpha, check_order, check_window
 from kmono_jax.kernels.methods import Calibration, MethodName
@@ -107,7 +107,7 @@ def estimate_degree(
     tester = check_method(method, draws, calibration, alpha)
     shape = KMonotone(k_max, window)
     data = read_for(shape, counts, lumped, truncated)
-    tests = Tests.of(data, shape, tester, alpha, seed, dtype, orders=range(1, k_max + 1))
+    tests = TestPlan.of(data, shape, tester, alpha, seed, dtype, orders=range(1, k_max + 1))
     warn_if_thin(data)
     outcomes = tests.run(data)
     warn_if_cut(data, tests, outcomes)

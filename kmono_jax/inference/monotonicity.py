@@ -9,7 +9,7 @@ from kmono_jax.inference.datasets import Datasets
 from kmono_jax.inference.results import Flags, Floats, Ints, Names, Sampling, frame_of, sampling_of, shown_pvalue
 from kmono_jax.inference.testing.cautions import warn_if_cut, warn_if_thin
 from kmono_jax.inference.testing.checks import check_method
-from kmono_jax.inference.testing.outcomes import Tests
+from kmono_jax.inference.testing.outcomes import TestPlan
 from kmono_jax.inference.testing.shapes import check_shape, read_for
 from kmono_jax.inference.validation import check_alpha, check_choice, check_order
 from kmono_jax.kernels.methods import Calibration, MethodName
@@ -137,7 +137,7 @@ def shape_test(
     adjust = None if adjust is None else check_choice(adjust, "adjust", get_args(Adjustment))
     tester = check_method(default_method(shape) if method is None else method, draws, calibration, alpha)
     data = read_for(shape, counts, lumped, truncated)
-    tests = Tests.of(data, shape, tester, alpha, seed, dtype, lumped=bool(lumped))
+    tests = TestPlan.of(data, shape, tester, alpha, seed, dtype, lumped=bool(lumped))
     warn_if_thin(data)
     outcome = tests.run(data)
     k, window = (shape.k, shape.window) if isinstance(shape, KMonotone) else (None, None)

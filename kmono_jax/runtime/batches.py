@@ -10,7 +10,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from kmono_jax.kernels.device import Device
+from kmono_jax.kernels.support.device import Device
 from kmono_jax.runtime.devices import MemoryRetries, current
 from kmono_jax.runtime.precision import DType, computing_in
 

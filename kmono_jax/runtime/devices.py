@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import jax
 
-from kmono_jax.kernels.device import ACCELERATOR, CPU, Device
+from kmono_jax.kernels.support.device import ACCELERATOR, CPU, Device
 
 Result = TypeVar("Result")
 

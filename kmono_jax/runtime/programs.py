@@ -17,7 +17,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import jax
 import numpy as np
 
-from kmono_jax.kernels.xla import compiler_settings
+from kmono_jax.kernels.support.xla import compiler_settings
 from kmono_jax.runtime.cache import programs_folder
 from kmono_jax.runtime.disk import entries
 from kmono_jax.runtime.disk.keys import key_of

@@ -11,7 +11,7 @@ from scipy import stats
 
 import kmono_jax as km
 from kmono_jax.inference.resampling import intervals
-from kmono_jax.kernels.device import Device
+from kmono_jax.kernels.support.device import Device
 from kmono_jax.reference import bootstrap as reference
 from kmono_jax.runtime.devices import using
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import kmono_jax as km
-from kmono_jax.kernels.device import Device
+from kmono_jax.kernels.support.device import Device
 from kmono_jax.runtime.devices import using
 
 ROWS = np.array([[60 + 7 * row, 30, 10 + row] for row in range(17)])

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import kmono_jax as km
-from kmono_jax.kernels.device import Device
+from kmono_jax.kernels.support.device import Device
 from kmono_jax.reference import monotonicity as reference
 from kmono_jax.runtime.devices import using
 from kmono_jax.runtime.padding import compress

@@ -5,7 +5,7 @@ import pytest
 from jaxtyping import TypeCheckError
 
 from kmono_jax.kernels import xla
-from kmono_jax.kernels.indexing import Ranks
+from kmono_jax.kernels.support.indexing import Ranks
 
 
 def test_a_renamed_setting_does_not_take_the_others_with_it(monkeypatch):

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 
-from kmono_jax.kernels.device import Device
+from kmono_jax.kernels.support.device import Device
 from kmono_jax.runtime.batches import in_chunks
 from kmono_jax.runtime.devices import MemoryRetries, current, using
 

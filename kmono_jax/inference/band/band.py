@@ -10,7 +10,7 @@ from kmono_jax.inference.band.programs import Cone, Polytope
 from kmono_jax.inference.band.runs import design_limits, exact_limits, runs_over, totals_of
 from kmono_jax.inference.datasets import Group, as_datasets
 from kmono_jax.inference.results import Flags, Floats, Ints, Names, frame_of
-from kmono_jax.inference.testing.shapes import check_bins, check_shape, rows_of
+from kmono_jax.inference.testing.shapes import check_bins, check_shape, rows_on_counts
 from kmono_jax.inference.validation import check_between, check_integer
 from kmono_jax.kernels.operators import UNLIMITED
 from kmono_jax.kernels.shapes.base import Shape
@@ -157,7 +157,7 @@ def _band_of(group: Group, row: int, given: int, shape: Shape, wanted: int, alph
     if isinstance(shape, KMonotone):
         cone = Cone.of_splines(shape.k, modelled, has_lumped_cell)
     else:
-        cone = Cone.of_rows(rows_of(shape, modelled, group.histogram, has_lumped_cell))
+        cone = Cone.of_rows(rows_on_counts(shape, modelled, group.histogram, has_lumped_cell))
 
     runs = runs_over(modelled, support)
     if group.covariances is None:

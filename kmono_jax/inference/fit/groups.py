@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from kmono_jax.inference.datasets import Group
 from kmono_jax.inference.fit.reading import MAX_CELLS
 from kmono_jax.inference.shapes import spline_mixture, spline_weights
-from kmono_jax.kernels.device import Device
 from kmono_jax.kernels.least_squares import fit_batch, fit_by_gradient
 from kmono_jax.kernels.least_squares.sizes import lanes_on
 from kmono_jax.kernels.operators import UNLIMITED
 from kmono_jax.kernels.status import Status
+from kmono_jax.kernels.support.device import Device
 from kmono_jax.runtime.batches import in_chunks
 from kmono_jax.runtime.devices import current
 from kmono_jax.runtime.padding import bucket, order_bucket, pad_cells

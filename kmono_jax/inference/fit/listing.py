@@ -8,11 +8,11 @@ import numpy as np
 from jax import Array
 
 from kmono_jax.inference.results import Floats, Ints
-from kmono_jax.kernels.device import CACHED_ELEMENTS
 from kmono_jax.kernels.fits.result import mixture_head
 from kmono_jax.kernels.operators import spline_mixture
 from kmono_jax.kernels.shapes.k_monotone import KMonotone
 from kmono_jax.kernels.shapes.mixture import MixtureShape
+from kmono_jax.kernels.support.device import CACHED_ELEMENTS
 from kmono_jax.runtime.batches import in_chunks
 from kmono_jax.runtime.devices import current
 from kmono_jax.runtime.padding import bucket, pad_cells

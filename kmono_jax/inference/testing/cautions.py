@@ -4,7 +4,7 @@ import numpy as np
 
 from kmono_jax.data.warnings import warn
 from kmono_jax.inference.datasets import Datasets, Group
-from kmono_jax.inference.testing.outcomes import Tests, fewest_clusters
+from kmono_jax.inference.testing.outcomes import TestPlan, fewest_clusters
 from kmono_jax.kernels.methods.hypothesis import Outcome
 from kmono_jax.kernels.operators import UNLIMITED
 
@@ -37,7 +37,7 @@ def warn_if_thin(data: Datasets) -> None:
         warn_if_small(totals[totals > 0].min(), "observation" if data.independent else "effective observation")
 
 
-def warn_if_cut(data: Datasets, tests: Tests, outcome: Outcome) -> None:
+def warn_if_cut(data: Datasets, tests: TestPlan, outcome: Outcome) -> None:
     """Of a first rejection that would not stand if the cells were cut from a longer range."""
     reject = outcome.reject.reshape(-1, outcome.reject.shape[-1])
     for group in data.groups if reject.any() else ():

@@ -42,7 +42,7 @@ _DENSE_COPIES = 12  # of a cells-by-rows matrix that one test keeps alive
 
 
 @dataclass(frozen=True)
-class Tests:
+class TestPlan:
     """The tests to make of each data set.
 
     Attributes:
@@ -69,7 +69,7 @@ class Tests:
     @classmethod
     def of(
         cls, data: Datasets, shape: Shape, method: Method, alpha: float, seed: Seed, dtype: Any, **options: Any
-    ) -> "Tests":
+    ) -> "TestPlan":
         """The tests, unless the method refuses these data. `options` are further fields."""
         orders = options.pop("orders", (shape.k,) if isinstance(shape, KMonotone) else ())
         largest = data.totals.max()
@@ -138,9 +138,9 @@ class Tests:
 def run_tests(
     data: Datasets, ks: Sequence[int], method: Method, alpha: float, window: int | None, seed: Seed, **options: Any
 ) -> Outcome:
-    """The outcomes of k-monotonicity at these orders. `options` are `dtype` and further fields of `Tests`."""
+    """The outcomes of k-monotonicity at these orders. `options` are `dtype` and further fields of `TestPlan`."""
     dtype = options.pop("dtype", "float64")
-    return Tests.of(data, KMonotone(max(ks), window), method, alpha, seed, dtype, orders=ks, **options).run(data)
+    return TestPlan.of(data, KMonotone(max(ks), window), method, alpha, seed, dtype, orders=ks, **options).run(data)
 
 
 def degrees_from(tests: Outcome) -> tuple[Any, Any]:

@@ -86,7 +86,7 @@ def checked_inequalities(shape: Shape, cells: int, histogram: Histogram | None =
     return matrix, offset
 
 
-def rows_of(shape: Shape, cells: int, histogram: Histogram | None = None, lumped: bool = False) -> Floats:
+def rows_on_counts(shape: Shape, cells: int, histogram: Histogram | None = None, lumped: bool = False) -> Floats:
     """The matrix whose rows are not negative at counts of the shape. A row that is not tested is all zeros.
 
     Args:
@@ -105,8 +105,8 @@ def rows_of(shape: Shape, cells: int, histogram: Histogram | None = None, lumped
 def padded_rows(
     shape: Shape, cells: int, width: int, histogram: Histogram | None = None, lumped: bool = False
 ) -> Shape:
-    """`rows_of`, as a `Linear` on `width` cells. One compiled program then serves every shape of about its size."""
-    rows = rows_of(shape, cells, histogram, lumped)
+    """`rows_on_counts`, as a `Linear` on `width` cells. One compiled program then serves every shape of about its size."""
+    rows = rows_on_counts(shape, cells, histogram, lumped)
     return Linear(np.pad(rows, [(0, bucket(len(rows)) - len(rows)), (0, width - cells)]), np.float64(0))
 
 

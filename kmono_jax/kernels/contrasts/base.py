@@ -10,10 +10,10 @@ from jax.typing import ArrayLike
 from jaxtyping import Bool, Float, Int
 
 from kmono_jax.kernels.operators import UNLIMITED
-from kmono_jax.kernels.pytrees import Pytree
 from kmono_jax.kernels.random.normal import normal_cdf
 from kmono_jax.kernels.samples import AbstractSample
 from kmono_jax.kernels.solvers.cones import AbstractCone
+from kmono_jax.kernels.support.pytrees import Pytree
 
 
 class Bounds(NamedTuple):

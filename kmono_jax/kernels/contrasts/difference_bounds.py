@@ -15,7 +15,7 @@ from jaxtyping import Float
 from kmono_jax.kernels.contrasts.base import Bounds, Contrasts
 from kmono_jax.kernels.operators import apply_stencil, pad_end, shift
 from kmono_jax.kernels.random.normal import normal_cdf
-from kmono_jax.kernels.xla import stored
+from kmono_jax.kernels.support.xla import stored
 
 _BERRY_ESSEEN = 0.4748  # Shevtsova (2011), for identically distributed terms
 

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from kmono_jax.kernels.indexing import indices
 from kmono_jax.kernels.operators import apply_stencil, pad_end
-from kmono_jax.kernels.xla import stored
+from kmono_jax.kernels.support.indexing import indices
+from kmono_jax.kernels.support.xla import stored
 
 
 class BandedRoot(NamedTuple):

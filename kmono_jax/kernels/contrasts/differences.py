@@ -18,7 +18,7 @@ from kmono_jax.kernels.contrasts.difference_bounds import hit_bounds, pairwise_b
 from kmono_jax.kernels.contrasts.difference_root import BandedRoot
 from kmono_jax.kernels.operators import apply_stencil
 from kmono_jax.kernels.samples import AbstractSample
-from kmono_jax.kernels.xla import stored
+from kmono_jax.kernels.support.xla import stored
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,9 +14,7 @@ from jaxtyping import Float
 
 from kmono_jax.kernels.fits.mixtures import mass_past, splines_of
 from kmono_jax.kernels.fits.result import History, ShapeFit
-from kmono_jax.kernels.pytrees import STATIC, Pytree
 from kmono_jax.kernels.shapes.k_monotone import KMonotone
-from kmono_jax.kernels.sharding import varying
 from kmono_jax.kernels.solvers.mixtures.arrays import choose, matmul, repeat
 from kmono_jax.kernels.solvers.mixtures.atoms import Pull
 from kmono_jax.kernels.solvers.mixtures.losses import Likelihood, Squares
@@ -24,7 +22,9 @@ from kmono_jax.kernels.solvers.mixtures.posing import Posed
 from kmono_jax.kernels.solvers.splines.atoms import Splines
 from kmono_jax.kernels.solvers.splines.tail import furthest_knot, overlap
 from kmono_jax.kernels.status import Status, status_unless
-from kmono_jax.kernels.xla import largest, total
+from kmono_jax.kernels.support.pytrees import STATIC, Pytree
+from kmono_jax.kernels.support.sharding import varying
+from kmono_jax.kernels.support.xla import largest, total
 
 Weights = Float[Array, "knots batch"]
 

@@ -7,7 +7,6 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from kmono_jax.kernels.device import Device, default_device
 from kmono_jax.kernels.fits.descent import ProjectedGradient, fit_by_descent
 from kmono_jax.kernels.fits.mixtures import fit_atoms
 from kmono_jax.kernels.fits.result import ShapeFit
@@ -20,6 +19,7 @@ from kmono_jax.kernels.shapes.k_monotone import KMonotone
 from kmono_jax.kernels.shapes.mixture import MixtureShape
 from kmono_jax.kernels.solvers.mixtures.posing import LossName, Posed, occupied_only, pose, with_cell_for_rest
 from kmono_jax.kernels.status import Status
+from kmono_jax.kernels.support.device import Device, default_device
 
 Solver = Literal["exact", "projected_gradient"] | ProjectedGradient
 

@@ -5,7 +5,6 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import DTypeLike
 
-from kmono_jax.kernels.device import Device
 from kmono_jax.kernels.fits.result import ShapeFit
 from kmono_jax.kernels.shapes.k_monotone import KMonotone
 from kmono_jax.kernels.shapes.mixture import MixtureShape
@@ -17,7 +16,8 @@ from kmono_jax.kernels.solvers.mixtures.newton import Mixture, Solution, best_mi
 from kmono_jax.kernels.solvers.mixtures.posing import Posed
 from kmono_jax.kernels.solvers.splines.atoms import Splines
 from kmono_jax.kernels.status import Status, status_unless
-from kmono_jax.kernels.xla import total
+from kmono_jax.kernels.support.device import Device
+from kmono_jax.kernels.support.xla import total
 
 
 def fit_atoms(shape: KMonotone | MixtureShape, posed: Posed, slots: int, device: Device) -> ShapeFit:

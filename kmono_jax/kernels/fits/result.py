@@ -10,7 +10,7 @@ from jaxtyping import Float, Int
 from kmono_jax.kernels.shapes.k_monotone import KMonotone
 from kmono_jax.kernels.shapes.mixture import MixtureShape
 from kmono_jax.kernels.solvers.splines.basis import spline_values
-from kmono_jax.kernels.xla import total
+from kmono_jax.kernels.support.xla import total
 
 
 class History(NamedTuple):

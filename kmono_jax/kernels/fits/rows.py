@@ -4,13 +4,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from kmono_jax.kernels.device import Device
 from kmono_jax.kernels.fits.result import ShapeFit
 from kmono_jax.kernels.shapes.base import Shape
 from kmono_jax.kernels.solvers.mixtures.losses import Loss
 from kmono_jax.kernels.solvers.mixtures.polytope import Solution, best_in_polytope
 from kmono_jax.kernels.solvers.mixtures.posing import Posed
 from kmono_jax.kernels.status import Status, status_unless
+from kmono_jax.kernels.support.device import Device
 
 
 def fit_rows(shape: Shape, posed: Posed, device: Device) -> ShapeFit:

@@ -15,7 +15,7 @@ from kmono_jax.kernels.least_squares.problem import Problem
 from kmono_jax.kernels.solvers.mixtures.arrays import dot
 from kmono_jax.kernels.solvers.splines.basis import Basis
 from kmono_jax.kernels.solvers.splines.slopes import Gradient, check_tail
-from kmono_jax.kernels.xla import largest, total
+from kmono_jax.kernels.support.xla import largest, total
 
 
 class Evidence(NamedTuple):

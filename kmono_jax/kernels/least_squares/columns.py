@@ -10,7 +10,7 @@ from kmono_jax.kernels.solvers.mixtures.arrays import dot, epsilon
 from kmono_jax.kernels.solvers.splines.basis import Basis
 from kmono_jax.kernels.solvers.splines.slopes import Gradient
 from kmono_jax.kernels.solvers.splines.tail import edge_shares, overlap, tail_selector
-from kmono_jax.kernels.xla import total
+from kmono_jax.kernels.support.xla import total
 
 # Up to this many numbers, the columns written out are faster than cumulative sums.
 MOST_WRITTEN_OUT = 1200

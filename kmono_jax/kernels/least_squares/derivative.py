@@ -14,10 +14,10 @@ from jaxtyping import Float
 from kmono_jax.kernels.least_squares.columns import Columns
 from kmono_jax.kernels.least_squares.finish.search import Solution
 from kmono_jax.kernels.least_squares.problem import Problem
-from kmono_jax.kernels.sharding import varying
 from kmono_jax.kernels.solvers.mixtures import active_set
 from kmono_jax.kernels.solvers.splines.basis import Basis
-from kmono_jax.kernels.xla import total
+from kmono_jax.kernels.support.sharding import varying
+from kmono_jax.kernels.support.xla import total
 
 
 def differentiable(basis: Basis, problem: Problem, solution: Solution) -> Solution:

@@ -9,7 +9,6 @@ from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Float, Int
 
-from kmono_jax.kernels.device import Device, default_device
 from kmono_jax.kernels.least_squares.certificate import certify
 from kmono_jax.kernels.least_squares.derivative import differentiable
 from kmono_jax.kernels.least_squares.finish.review import review
@@ -20,13 +19,14 @@ from kmono_jax.kernels.least_squares.problem import Problem
 from kmono_jax.kernels.least_squares.sizes import default_slots, lanes_on
 from kmono_jax.kernels.least_squares.truncated import nearest_start
 from kmono_jax.kernels.operators import UNLIMITED, as_float, lumped_cell, one_data_set, spline
-from kmono_jax.kernels.sharding import varying
 from kmono_jax.kernels.solvers.mixtures.arrays import blank, dot, places, repeat
 from kmono_jax.kernels.solvers.mixtures.lanes import in_lanes
 from kmono_jax.kernels.solvers.mixtures.posing import pose
 from kmono_jax.kernels.solvers.splines.basis import Basis, padded_size
 from kmono_jax.kernels.status import Status, status_unless, usable
-from kmono_jax.kernels.xla import total
+from kmono_jax.kernels.support.device import Device, default_device
+from kmono_jax.kernels.support.sharding import varying
+from kmono_jax.kernels.support.xla import total
 
 STEPS_PER_REVIEW = 4
 

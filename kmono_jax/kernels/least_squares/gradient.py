@@ -8,10 +8,10 @@ from jaxtyping import Float
 from kmono_jax.kernels.least_squares.certificate import Evidence, level_and_slack
 from kmono_jax.kernels.least_squares.problem import Problem
 from kmono_jax.kernels.operators import shift
-from kmono_jax.kernels.sharding import varying
 from kmono_jax.kernels.solvers.mixtures.arrays import dot
 from kmono_jax.kernels.solvers.splines.basis import Basis
-from kmono_jax.kernels.xla import total
+from kmono_jax.kernels.support.sharding import varying
+from kmono_jax.kernels.support.xla import total
 
 GRADIENT_STEPS = 20
 

@@ -11,7 +11,7 @@ from kmono_jax.kernels.solvers.mixtures.arrays import epsilon, places
 from kmono_jax.kernels.solvers.splines.basis import Basis
 from kmono_jax.kernels.solvers.splines.slopes import Gradient
 from kmono_jax.kernels.solvers.splines.tail import furthest_knot
-from kmono_jax.kernels.xla import largest, total
+from kmono_jax.kernels.support.xla import largest, total
 
 
 class Problem(NamedTuple):

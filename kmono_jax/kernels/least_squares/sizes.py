@@ -1,9 +1,9 @@
 """How many fits run side by side, from the device and from what one fit keeps in memory."""
 
-from kmono_jax.kernels.device import Device
 from kmono_jax.kernels.solvers.mixtures.lanes import device_lanes
 from kmono_jax.kernels.solvers.splines.basis import padded_size
 from kmono_jax.kernels.solvers.splines.tail import most_probes, most_tail_knots
+from kmono_jax.kernels.support.device import Device
 
 MOST_DEFAULT_SLOTS = 128
 

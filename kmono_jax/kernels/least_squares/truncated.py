@@ -9,7 +9,6 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from kmono_jax.kernels.device import Device
 from kmono_jax.kernels.least_squares.finish.search import Solution
 from kmono_jax.kernels.solvers.mixtures import active_set
 from kmono_jax.kernels.solvers.mixtures.arrays import dot
@@ -17,6 +16,7 @@ from kmono_jax.kernels.solvers.mixtures.losses import Loss
 from kmono_jax.kernels.solvers.mixtures.newton import Mixture, best_mixture, gram_of, lanes_for
 from kmono_jax.kernels.solvers.mixtures.posing import Posed
 from kmono_jax.kernels.solvers.splines.atoms import Splines
+from kmono_jax.kernels.support.device import Device
 
 
 def nearest_start(k: Array, k_max: int, posed: Posed, slots: int, device: Device) -> Solution:

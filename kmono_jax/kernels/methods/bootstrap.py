@@ -16,14 +16,14 @@ from jax.typing import ArrayLike
 from jaxtyping import Bool, Float
 
 from kmono_jax.kernels.contrasts.base import Contrasts
-from kmono_jax.kernels.indexing import indices
 from kmono_jax.kernels.methods.base import ShapeMethod, Task
 from kmono_jax.kernels.methods.gaussian.tuned import P1, P2
 from kmono_jax.kernels.methods.hypothesis import Outcome
 from kmono_jax.kernels.methods.monte_carlo import Estimate, count_true, if_wanted, most_hits, simulated_pvalue
 from kmono_jax.kernels.methods.stages import Stage, verdict
 from kmono_jax.kernels.random.resampling import resample
-from kmono_jax.kernels.sharding import varying
+from kmono_jax.kernels.support.indexing import indices
+from kmono_jax.kernels.support.sharding import varying
 
 RISK = 1e-12  # that resampling would overturn a verdict that was reached without it
 _MOST_RESAMPLED_CELLS = 2**16  # at once; a CPU gains nothing from more

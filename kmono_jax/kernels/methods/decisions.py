@@ -9,15 +9,15 @@ from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Float, Int
 
-from kmono_jax.kernels.device import CACHED_ELEMENTS
-from kmono_jax.kernels.indexing import Ranks, indices
 from kmono_jax.kernels.methods.hypothesis import Hypothesis, Method, ShapeHypothesis
 from kmono_jax.kernels.methods.registry import as_method
 from kmono_jax.kernels.methods.stages import Stage, Verdict
 from kmono_jax.kernels.random.keys import as_wide_key
 from kmono_jax.kernels.samples import AbstractSample
-from kmono_jax.kernels.sharding import varying
-from kmono_jax.kernels.xla import off_power_of_two
+from kmono_jax.kernels.support.device import CACHED_ELEMENTS
+from kmono_jax.kernels.support.indexing import Ranks, indices
+from kmono_jax.kernels.support.sharding import varying
+from kmono_jax.kernels.support.xla import off_power_of_two
 
 _FEW_ITEMS = 256  # a chunk that is not worth cutting to a stage's share
 

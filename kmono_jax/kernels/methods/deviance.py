@@ -10,7 +10,6 @@ from jax.typing import ArrayLike
 from jaxtyping import Bool, Float
 
 from kmono_jax.kernels.contrasts.base import Contrasts
-from kmono_jax.kernels.device import default_device
 from kmono_jax.kernels.fits.mixtures import atoms_of
 from kmono_jax.kernels.methods.base import ShapeMethod, Task
 from kmono_jax.kernels.methods.hypothesis import Outcome
@@ -25,6 +24,7 @@ from kmono_jax.kernels.solvers.mixtures.cells import Cells
 from kmono_jax.kernels.solvers.mixtures.losses import Likelihood
 from kmono_jax.kernels.solvers.mixtures.newton import best_mixture, lanes_for, numbers_held
 from kmono_jax.kernels.status import Status
+from kmono_jax.kernels.support.device import default_device
 
 # A longer tail is lumped, or cut if the data are truncated. The test keeps its level, and each fit stays cheap.
 MOST_CELLS = 128

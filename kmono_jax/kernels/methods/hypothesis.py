@@ -17,11 +17,11 @@ from kmono_jax.kernels.methods.stages import Verdict as Verdict
 from kmono_jax.kernels.methods.stages import verdict as verdict
 from kmono_jax.kernels.operators import UNLIMITED as UNLIMITED
 from kmono_jax.kernels.operators import lumped_cell, stencil
-from kmono_jax.kernels.pytrees import Leaf
 from kmono_jax.kernels.samples import AbstractSample, Multinomial
 from kmono_jax.kernels.shapes.base import Shape
 from kmono_jax.kernels.shapes.k_monotone import KMonotone
 from kmono_jax.kernels.status import Status, status_unless, usable
+from kmono_jax.kernels.support.pytrees import Leaf
 
 
 class ShapeHypothesis(NamedTuple):

@@ -10,7 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Bool, Float, Int
 
-from kmono_jax.kernels.xla import stored
+from kmono_jax.kernels.support.xla import stored
 
 
 class Estimate(NamedTuple):

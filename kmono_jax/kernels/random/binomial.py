@@ -10,8 +10,8 @@ from jaxtyping import Float, UInt
 from kmono_jax.kernels.operators import polynomial
 from kmono_jax.kernels.random import series
 from kmono_jax.kernels.random.keys import uniform_of
-from kmono_jax.kernels.sharding import varying
-from kmono_jax.kernels.xla import only_if_needed, repeat_while_needed
+from kmono_jax.kernels.support.sharding import varying
+from kmono_jax.kernels.support.xla import only_if_needed, repeat_while_needed
 
 SERIES_FROM = 24  # the least mean at which the series is as exact as the word
 _PASSES, _STEPS_A_PASS = 8, 8  # a smaller mean gives more than 64 with probability under 2^-37

@@ -9,7 +9,7 @@ from jax.scipy.special import erfinv, ndtr, ndtri
 from jax.typing import ArrayLike
 from jaxtyping import Bool, Float, Int
 
-from kmono_jax.kernels.xla import sorted_floats
+from kmono_jax.kernels.support.xla import sorted_floats
 
 IntervalMethod = Literal["bca", "percentile", "basic"]
 

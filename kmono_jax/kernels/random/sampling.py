@@ -12,9 +12,9 @@ from jaxtyping import Float, Int
 from kmono_jax.kernels.operators import one_data_set
 from kmono_jax.kernels.random.binomial import binomial
 from kmono_jax.kernels.random.keys import as_wide_key, word_of
-from kmono_jax.kernels.sharding import varying
 from kmono_jax.kernels.status import Status, status_unless, usable
-from kmono_jax.kernels.xla import only_if_needed
+from kmono_jax.kernels.support.sharding import varying
+from kmono_jax.kernels.support.xla import only_if_needed
 
 
 class Sample(NamedTuple):

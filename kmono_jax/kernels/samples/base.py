@@ -10,9 +10,9 @@ from jax.typing import ArrayLike
 from jaxtyping import Bool, Float, Int
 
 from kmono_jax.kernels.operators import last_cell, lumped_cell
-from kmono_jax.kernels.pytrees import Leaf, Pytree
 from kmono_jax.kernels.solvers.triangular import cholesky
 from kmono_jax.kernels.status import usable
+from kmono_jax.kernels.support.pytrees import Leaf, Pytree
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,8 @@ from jax.typing import ArrayLike
 from jaxtyping import Bool, Float
 
 from kmono_jax.kernels.operators import as_float, one_data_set
-from kmono_jax.kernels.pytrees import Leaf
 from kmono_jax.kernels.samples.base import AbstractSample, end_of
+from kmono_jax.kernels.support.pytrees import Leaf
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,11 +11,11 @@ from jaxtyping import Float
 
 from kmono_jax.kernels.contrasts.base import Contrasts
 from kmono_jax.kernels.contrasts.dense import DenseContrasts
-from kmono_jax.kernels.indexing import indices
 from kmono_jax.kernels.operators import UNLIMITED, pascal_rows
-from kmono_jax.kernels.pytrees import Pytree
 from kmono_jax.kernels.samples import AbstractSample
 from kmono_jax.kernels.solvers.cones import AbstractCone, MatrixCone
+from kmono_jax.kernels.support.indexing import indices
+from kmono_jax.kernels.support.pytrees import Pytree
 
 
 class Inequalities(NamedTuple):

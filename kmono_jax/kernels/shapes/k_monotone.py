@@ -11,12 +11,12 @@ from jaxtyping import Int
 from kmono_jax.kernels.contrasts.base import Contrasts
 from kmono_jax.kernels.contrasts.dense import DenseContrasts
 from kmono_jax.kernels.contrasts.differences import Differences
-from kmono_jax.kernels.indexing import indices
 from kmono_jax.kernels.operators import UNLIMITED, apply_stencil, pad_end, stencil
-from kmono_jax.kernels.pytrees import STATIC
 from kmono_jax.kernels.samples import AbstractSample
 from kmono_jax.kernels.shapes.base import Inequalities, Shape, not_negative
 from kmono_jax.kernels.solvers.spline_cone import SplineCone
+from kmono_jax.kernels.support.indexing import indices
+from kmono_jax.kernels.support.pytrees import STATIC
 
 _ADJECTIVES = {1: "decreasing", 2: "convex"}
 

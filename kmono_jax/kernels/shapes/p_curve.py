@@ -10,9 +10,9 @@ from jax.scipy.special import ndtri
 from jax.typing import ArrayLike, DTypeLike
 from jaxtyping import Float
 
-from kmono_jax.kernels.pytrees import STATIC
 from kmono_jax.kernels.random.normal import normal_cdf
 from kmono_jax.kernels.shapes.base import Inequalities, Shape, differences
+from kmono_jax.kernels.support.pytrees import STATIC
 
 # The effects h over which a ceiling is sought. Past 40, every p-value underflows to 0.
 _STEP, _STEPS_AT_ONCE, _LARGEST_EFFECT = 0.001, 1000, 40

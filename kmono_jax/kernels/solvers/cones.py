@@ -8,10 +8,10 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool, Float
 
-from kmono_jax.kernels.pytrees import Pytree
 from kmono_jax.kernels.solvers.lanes import contract
 from kmono_jax.kernels.solvers.nonnegative import project
-from kmono_jax.kernels.xla import largest
+from kmono_jax.kernels.support.pytrees import Pytree
+from kmono_jax.kernels.support.xla import largest
 
 
 class Nearest(NamedTuple):

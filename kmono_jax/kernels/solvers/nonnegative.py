@@ -13,7 +13,7 @@ from jax import Array
 from jaxtyping import Bool, Float, UInt
 
 from kmono_jax.kernels.solvers.lanes import SMALL, contract, places
-from kmono_jax.kernels.xla import largest, stored, total
+from kmono_jax.kernels.support.xla import largest, stored, total
 
 # A generator's claim to move is at most 1 if it would improve the fit, and from 2 to 3 if it blocks the way.
 _BLOCKING, _WAITING = 2, 4

@@ -11,7 +11,7 @@ from kmono_jax.kernels.operators import apply_stencil
 from kmono_jax.kernels.solvers.cones import AbstractCone, Nearest
 from kmono_jax.kernels.solvers.lanes import places
 from kmono_jax.kernels.solvers.nonnegative import project
-from kmono_jax.kernels.xla import stored, total
+from kmono_jax.kernels.support.xla import stored, total
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from kmono_jax.inference.testing.shapes import check_shape, rows_of
+from kmono_jax.inference.testing.shapes import check_shape, rows_on_counts
 from kmono_jax.inference.validation import check_keywords
 from kmono_jax.kernels import shapes
 from kmono_jax.kernels.shapes import KMonotone, Shape
@@ -22,7 +22,7 @@ def stored_shape(given: Any, lengths: Iterable[int]) -> ShapeRecord:
     shape = check_shape(shape_from(given) if isinstance(given, str | Mapping) else given)
     if isinstance(shape, KMonotone):
         return {"shape": "KMonotone", "k": shape.k, "window": shape.window}
-    rows = [rows_of(shape, cells) for cells in set(lengths)] if shape.has_rows else []  # which checks them
+    rows = [rows_on_counts(shape, cells) for cells in set(lengths)] if shape.has_rows else []  # which checks them
     if type(shape) not in _known().values():
         if len(rows) != 1:
             raise ValueError("A study of your own shape needs its inequalities, and models with equally many cells.")

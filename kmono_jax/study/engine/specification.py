@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from kmono_jax.inference.testing import check_dtype
 from kmono_jax.inference.validation import MAX_TOTAL, check_between, check_integer
-from kmono_jax.kernels.device import Device
+from kmono_jax.kernels.support.device import Device
 from kmono_jax.runtime.devices import MemoryRetries, current
 from kmono_jax.runtime.functions.user import UserFunction, name_of
 from kmono_jax.runtime.precision import DType, computing_in

@@ -15,8 +15,8 @@ from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from numpy.typing import NDArray
 
-from kmono_jax.kernels.device import CACHED_ELEMENTS
 from kmono_jax.kernels.random.keys import key_of
+from kmono_jax.kernels.support.device import CACHED_ELEMENTS
 from kmono_jax.runtime.devices import current
 from kmono_jax.runtime.precision import DType
 from kmono_jax.runtime.programs import compiled

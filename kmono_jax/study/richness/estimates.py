@@ -13,7 +13,6 @@ from jax import Array
 from kmono_jax.inference.richness.estimates import HELD_A_SAMPLE, mixture_table, samples_at_once
 from kmono_jax.inference.testing import check_support
 from kmono_jax.kernels.degree import degree_of
-from kmono_jax.kernels.device import Device
 from kmono_jax.kernels.least_squares import fit_batch
 from kmono_jax.kernels.least_squares.sizes import numbers_held
 from kmono_jax.kernels.richness import OrderEstimates, empirical_richness, fitted_richness, head
@@ -24,6 +23,7 @@ from kmono_jax.kernels.richness.curve.finite import chao_lin, finite_richness
 from kmono_jax.kernels.richness.families import CELLS, MIXTURES, Mixtures
 from kmono_jax.kernels.richness.selection import Richness, parsimonious_richness, richness_at
 from kmono_jax.kernels.status import Status, status_unless, usable
+from kmono_jax.kernels.support.device import Device
 from kmono_jax.runtime.devices import current
 from kmono_jax.runtime.functions.user import UserFunction
 from kmono_jax.runtime.padding import bucket, order_bucket

@@ -14,7 +14,7 @@ import kmono_jax as km
 from kmono_jax.data.warnings import KMonoWarning
 from kmono_jax.inference import fit as fit_module
 from kmono_jax.inference.fit import groups as fit_groups
-from kmono_jax.kernels.device import Device
+from kmono_jax.kernels.support.device import Device
 from kmono_jax.reference import least_squares as reference
 from kmono_jax.runtime.devices import using
 

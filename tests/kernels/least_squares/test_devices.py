@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 from jax.sharding import Mesh, PartitionSpec
 
-from kmono_jax.kernels.device import Device
 from kmono_jax.kernels.least_squares import fit_batch, fit_by_gradient, fit_monotone
 from kmono_jax.kernels.least_squares.sizes import default_slots, lanes_on, numbers_held
 from kmono_jax.kernels.status import Status
+from kmono_jax.kernels.support.device import Device
 from kmono_jax.reference import least_squares as reference
 
 CARDS = [Device(True, int(0.75 * gigabytes * 10**9)) for gigabytes in (16, 80)]

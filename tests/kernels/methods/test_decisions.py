@@ -11,7 +11,7 @@ import pytest
 
 from kmono_jax import kernels
 from kmono_jax.kernels import P1, P2, Hypothesis, Stage, Verdict, decide
-from kmono_jax.kernels.indexing import Ranks
+from kmono_jax.kernels.support.indexing import Ranks
 from tests.kernels.methods.samples import method_of, random_counts
 
 ONE_LARGE_CHUNK = {"chunk_elements": 2**40}

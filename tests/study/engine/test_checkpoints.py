@@ -97,7 +97,7 @@ def test_work_behind_a_slow_block_reaches_the_checkpoint(tmp_path, monkeypatch):
     monkeypatch.setattr(Specification, "block", slow_first)
     monkeypatch.setattr(checkpoints, "write_study", noting)
     monkeypatch.setattr(checkpoints, "_SECONDS_BETWEEN_CHECKPOINTS", 0)
-    monkeypatch.setattr("kmono_jax.kernels.device.Device.threads", 2)
+    monkeypatch.setattr("kmono_jax.kernels.support.device.Device.threads", 2)
     assert (km.power_study(**CHEAP, sizes=[100, 200], replicates=10, checkpoint=path).replicates == 10).all()
 
 

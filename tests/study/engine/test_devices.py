@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import kmono_jax as km
-from kmono_jax.kernels.device import Device
+from kmono_jax.kernels.support.device import Device
 from kmono_jax.runtime.devices import using
 from kmono_jax.runtime.programs import Program
 from kmono_jax.study.engine.specification import Specification

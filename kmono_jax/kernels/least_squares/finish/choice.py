@@ -13,7 +13,7 @@ from kmono_jax.kernels.solvers.mixtures.arrays import best_of, better, dot, epsi
 from kmono_jax.kernels.solvers.splines.basis import Basis
 from kmono_jax.kernels.solvers.splines.slopes import Gradient
 from kmono_jax.kernels.solvers.splines.tail import furthest_knot, probes
-from kmono_jax.kernels.xla import largest, unfused
+from kmono_jax.kernels.support.xla import largest, unfused
 
 # A step that only refines the weights uses up this much of the allowance for polishing; one that adds a knot uses 1.
 COST_OF_REFINING = 4

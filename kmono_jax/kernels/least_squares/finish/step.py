@@ -11,7 +11,7 @@ from kmono_jax.kernels.least_squares.finish.search import Appraisal, Search
 from kmono_jax.kernels.solvers.mixtures import active_set
 from kmono_jax.kernels.solvers.mixtures.arrays import epsilon
 from kmono_jax.kernels.solvers.splines.basis import Basis
-from kmono_jax.kernels.xla import unfused
+from kmono_jax.kernels.support.xla import unfused
 
 
 def step(basis: Basis, search: Search) -> tuple[Search, Appraisal]:

@@ -31,7 +31,7 @@ from kmono_jax.kernels.methods.stages import Stage, verdict
 from kmono_jax.kernels.operators import resized
 from kmono_jax.kernels.random.normal import normal_cdf
 from kmono_jax.kernels.status import Status
-from kmono_jax.kernels.xla import in_any_lane, largest, stored, total
+from kmono_jax.kernels.support.xla import in_any_lane, largest, stored, total
 
 _BISECTIONS = 22
 _Bracket = tuple[Array, Array, Array, Array]  # the step, the point that it tries, and bounds on the p-value

@@ -18,7 +18,7 @@ from kmono_jax.kernels.random.normal import normal_cdf
 from kmono_jax.kernels.samples import AbstractSample
 from kmono_jax.kernels.solvers.cones import AbstractCone
 from kmono_jax.kernels.status import Status
-from kmono_jax.kernels.xla import largest, stored, total
+from kmono_jax.kernels.support.xla import largest, stored, total
 
 FIT_WORK = 64  # 32 fits of 16 cells then stay in a core's cache
 

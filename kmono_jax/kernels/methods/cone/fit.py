@@ -9,7 +9,7 @@ from jaxtyping import Bool, Float
 
 from kmono_jax.kernels.solvers.cones import AbstractCone, Nearest
 from kmono_jax.kernels.solvers.lanes import in_lanes
-from kmono_jax.kernels.xla import total
+from kmono_jax.kernels.support.xla import total
 
 # The first pass starts from the counts as their own fit, with leverage 1.
 PASSES = 3

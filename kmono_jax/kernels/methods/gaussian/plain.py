@@ -14,7 +14,7 @@ from kmono_jax.kernels.methods.monte_carlo import Estimate, if_wanted, most_hits
 from kmono_jax.kernels.methods.stages import Stage, verdict
 from kmono_jax.kernels.random.keys import as_wide_key, substream, uniform_of
 from kmono_jax.kernels.random.normal import normal_of
-from kmono_jax.kernels.xla import stored
+from kmono_jax.kernels.support.xla import stored
 
 _ROUND = 32  # draws made at once, which bounds the memory
 

@@ -21,8 +21,8 @@ from kmono_jax.kernels.methods.monte_carlo import Estimate, if_wanted
 from kmono_jax.kernels.methods.stages import Stage, verdict
 from kmono_jax.kernels.random.keys import as_wide_key, substream
 from kmono_jax.kernels.random.normal import normal_cdf
-from kmono_jax.kernels.sharding import varying
-from kmono_jax.kernels.xla import stored
+from kmono_jax.kernels.support.sharding import varying
+from kmono_jax.kernels.support.xla import stored
 
 _BISECTIONS = 24
 _REFINEMENTS = 2

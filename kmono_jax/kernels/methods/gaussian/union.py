@@ -8,12 +8,12 @@ from jax import Array
 from jaxtyping import Float
 
 from kmono_jax.kernels.contrasts.base import Contrasts
-from kmono_jax.kernels.indexing import indices
 from kmono_jax.kernels.methods.monte_carlo import Estimate, count_true
 from kmono_jax.kernels.random.keys import substream, uniform_of
 from kmono_jax.kernels.random.normal import depth_of, normal_cdf, normal_of
-from kmono_jax.kernels.sharding import varying
-from kmono_jax.kernels.xla import stored
+from kmono_jax.kernels.support.indexing import indices
+from kmono_jax.kernels.support.sharding import varying
+from kmono_jax.kernels.support.xla import stored
 
 POINTS = 32  # in a lattice; with their mirror images they make twice as many draws
 FORCING_BELOW = 1.4  # the sum of the rows' probabilities from which unforced draws have the smaller variance

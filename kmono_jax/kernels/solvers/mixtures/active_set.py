@@ -15,7 +15,7 @@ from jaxtyping import Bool, Float, Int
 
 from kmono_jax.kernels.solvers.mixtures.arrays import best_of, dot, epsilon, first, places, repeat
 from kmono_jax.kernels.solvers.triangular import cholesky, solve_lower
-from kmono_jax.kernels.xla import total, unfused
+from kmono_jax.kernels.support.xla import total, unfused
 
 EMPTY = -1
 PASSES = 2

@@ -14,8 +14,8 @@ from jax import Array
 from jax.typing import DTypeLike
 from jaxtyping import Bool, Int, Shaped
 
-from kmono_jax.kernels.sharding import varying
-from kmono_jax.kernels.xla import total
+from kmono_jax.kernels.support.sharding import varying
+from kmono_jax.kernels.support.xla import total
 
 Tree = TypeVar("Tree")
 

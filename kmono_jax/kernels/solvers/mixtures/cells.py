@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool, Float, Int
 
-from kmono_jax.kernels.xla import total
+from kmono_jax.kernels.support.xla import total
 
 
 class Cells(NamedTuple):

@@ -18,7 +18,7 @@ from kmono_jax.kernels.solvers.mixtures.active_set import EMPTY
 from kmono_jax.kernels.solvers.mixtures.arrays import best_of, choose, dot, matmul, places, repeat
 from kmono_jax.kernels.solvers.mixtures.atoms import Atoms, Pull, Survey
 from kmono_jax.kernels.solvers.mixtures.cells import Cells
-from kmono_jax.kernels.xla import total, unfused
+from kmono_jax.kernels.support.xla import total, unfused
 
 CLIMBS_PER_SURVEY = 5
 

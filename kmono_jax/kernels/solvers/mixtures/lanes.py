@@ -11,10 +11,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from kmono_jax.kernels.device import Device
-from kmono_jax.kernels.indexing import Ranks, indices
-from kmono_jax.kernels.sharding import varying
 from kmono_jax.kernels.solvers.mixtures.arrays import blank, choose, count
+from kmono_jax.kernels.support.device import Device
+from kmono_jax.kernels.support.indexing import Ranks, indices
+from kmono_jax.kernels.support.sharding import varying
 
 # A CPU's lanes fill whole vectors. Under half of one, a single lane is faster: its products are library calls.
 VECTOR = 8

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from kmono_jax.kernels.xla import largest, total
+from kmono_jax.kernels.support.xla import largest, total
 
 Values = Float[Array, "cells lanes"]
 PerLane = Float[Array, " lanes"]

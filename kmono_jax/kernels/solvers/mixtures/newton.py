@@ -11,14 +11,14 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool, Float, Int
 
-from kmono_jax.kernels.device import Device
 from kmono_jax.kernels.solvers.mixtures import active_set
 from kmono_jax.kernels.solvers.mixtures.active_set import EMPTY
 from kmono_jax.kernels.solvers.mixtures.arrays import choose, dot, first, places, repeat
 from kmono_jax.kernels.solvers.mixtures.atoms import Atoms, Pull
 from kmono_jax.kernels.solvers.mixtures.lanes import device_lanes, in_lanes
 from kmono_jax.kernels.solvers.mixtures.losses import Likelihood, Loss
-from kmono_jax.kernels.xla import largest, total, unfused
+from kmono_jax.kernels.support.device import Device
+from kmono_jax.kernels.support.xla import largest, total, unfused
 
 REVIEWS_PER_SLOT = 12
 MOST_UNROLLED = 33  # cells

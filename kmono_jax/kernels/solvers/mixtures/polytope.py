@@ -10,10 +10,10 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool, Float, Int
 
-from kmono_jax.kernels.sharding import varying
 from kmono_jax.kernels.solvers.mixtures.arrays import epsilon, matmul
 from kmono_jax.kernels.solvers.mixtures.losses import Loss
 from kmono_jax.kernels.solvers.nonnegative import project
+from kmono_jax.kernels.support.sharding import varying
 
 MOST_STEPS = 60
 # The likelihood is flat in an empty cell. This curvature, far below any other cell's, keeps each step unique.

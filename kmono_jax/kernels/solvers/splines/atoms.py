@@ -12,7 +12,7 @@ from kmono_jax.kernels.solvers.mixtures.cells import Cells
 from kmono_jax.kernels.solvers.splines.basis import Basis, padded_size
 from kmono_jax.kernels.solvers.splines.slopes import Gradient, check_tail
 from kmono_jax.kernels.solvers.splines.tail import furthest_knot, probes, tail_selector
-from kmono_jax.kernels.xla import largest, total, unfused
+from kmono_jax.kernels.support.xla import largest, total, unfused
 
 STRETCHES_PER_SURVEY = 4
 STRETCHES_PER_BOUND = 64

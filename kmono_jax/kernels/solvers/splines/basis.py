@@ -13,9 +13,9 @@ from jax import Array
 from jax.typing import DTypeLike
 from jaxtyping import Float
 
-from kmono_jax.kernels.indexing import indices
-from kmono_jax.kernels.sharding import varying
 from kmono_jax.kernels.solvers.mixtures.arrays import dot, matmul, places, ratio_to
+from kmono_jax.kernels.support.indexing import indices
+from kmono_jax.kernels.support.sharding import varying
 
 BLOCK = 32
 

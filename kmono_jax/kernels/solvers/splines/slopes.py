@@ -13,7 +13,7 @@ from jaxtyping import Float
 from kmono_jax.kernels.solvers.mixtures.arrays import dot, places, ratio_to, repeat
 from kmono_jax.kernels.solvers.splines.basis import Basis
 from kmono_jax.kernels.solvers.splines.tail import REACH, edge_shares, ladder, overlap
-from kmono_jax.kernels.xla import largest, unfused
+from kmono_jax.kernels.support.xla import largest, unfused
 
 LENGTHS_TRIED = 8
 

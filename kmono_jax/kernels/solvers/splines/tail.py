@@ -9,7 +9,7 @@ from jaxtyping import Float
 
 from kmono_jax.kernels.solvers.mixtures.arrays import count, epsilon, factors_per_division, places, ratio_to
 from kmono_jax.kernels.solvers.splines.basis import Basis
-from kmono_jax.kernels.xla import total
+from kmono_jax.kernels.support.xla import total
 
 PROBES = 16
 # One search reaches this many times as far as the last knot.

@@ -1,0 +1,1 @@
+"""What every kernel needs of JAX and of the device, apart from any statistics."""
