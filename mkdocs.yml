@@ -72,6 +72,7 @@ nav:
       - measurements/tests.md
       - measurements/levels.md
       - measurements/designs.md
+      - measurements/studies.md
       - measurements/richness.md
       - measurements/curve.md
       - measurements/least-squares.md
