@@ -21,8 +21,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # A block is its language, then perhaps the file that it stands for, or "no-run" where it needs a cluster or minutes.
 BLOCK = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-NAMESPACES = {"kmono_jax": km, **{f"kmono_jax.{name}": getattr(km, name) for name in ("shapes", "kernels", "plot")}}
-PUBLIC = {f"{path}.{name}": (module, name) for path, module in NAMESPACES.items() for name in module.__all__}
+NAMESPACES = [km, km.shapes, km.kernels, km.plot]
+PUBLIC = {f"{module.__name__}.{name}": (module, name) for module in NAMESPACES for name in module.__all__}
 FLAG = re.compile(r"(?<![\w-])--?[a-z][a-z-]*")
 
 

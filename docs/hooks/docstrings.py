@@ -9,7 +9,12 @@ import griffe
 EXAMPLE = re.compile(r"^>>> .*(?:\n.+)*", re.MULTILINE)
 CODE = re.compile(r"(?<![`\[])`([\w.]+)`(?![`\]])")
 EXPORTS = runpy.run_path(str(Path(__file__).with_name("exports.py")))
-PUBLIC = {f"{package}.{name}" for package in EXPORTS["PACKAGES"] for name in EXPORTS["exports"](package)}
+# Each public name, and the name of its entry.
+PUBLIC = {
+    f"{namespace}.{name}": f"{package}.{name}"
+    for namespace, package in EXPORTS["PACKAGES"].items()
+    for name in EXPORTS["exports"](namespace)
+}
 
 
 class FenceExamples(griffe.Extension):
@@ -63,6 +68,6 @@ class LinkPublicNames(griffe.Extension):
             cited = code.string[: code.start()].rstrip().endswith(("as for", "as in", "see"))
             if code[1] in own or (is_plain_word and not cited):
                 return code[0]
-            return next((f"[{code[0]}][{target}]" for target in targets if target in PUBLIC), code[0])
+            return next((f"[{code[0]}][{PUBLIC[target]}]" for target in targets if target in PUBLIC), code[0])
 
         obj.docstring.value = CODE.sub(link, obj.docstring.value)

@@ -45,7 +45,7 @@ def places() -> dict[str, list[str]]:
                 raise LookupError(
                     f"No page shows {name}. Add <!-- exports from {module} --> to docs/reference/python/."
                 )
-            placed[max(matches, key=len)].append(f"{package}.{name}")
+            placed[max(matches, key=len)].append(f"{PACKAGES[package]}.{name}")
     return placed
 
 
@@ -55,7 +55,7 @@ def _entries(line: re.Match[str]) -> str:
 
 
 def _index(line: re.Match[str]) -> str:
-    return ", ".join(f"[`{name}`][{line[1]}.{name}]" for name in sorted(exports(line[1]), key=str.lower))
+    return ", ".join(f"[`{name}`][{PACKAGES[line[1]]}.{name}]" for name in sorted(exports(line[1]), key=str.lower))
 
 
 def on_page_markdown(markdown: str, **_: object) -> str:
