@@ -17,7 +17,7 @@ from jax import lax
 
 import kmono_jax as km
 from benchmarks.harness import machine, print_table
-from kmono_jax.kernels import xla
+from kmono_jax.kernels.support import xla
 
 MODEL, SIZE = "spline2:h=4", 5000
 ROUNDS = 7

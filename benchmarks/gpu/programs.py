@@ -16,7 +16,7 @@ import numpy as np
 from benchmarks.gpu import arithmetic
 from benchmarks.gpu.cards import Card, placement_on
 from benchmarks.gpu.waits import run_counting
-from kmono_jax.kernels import device
+from kmono_jax.kernels.support import device
 from kmono_jax.kernels.support.xla import GPU_SETTINGS
 from kmono_jax.runtime import batches, programs
 from kmono_jax.runtime.devices import using

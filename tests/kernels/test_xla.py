@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from jaxtyping import TypeCheckError
 
-from kmono_jax.kernels import xla
+from kmono_jax.kernels.support import xla
 from kmono_jax.kernels.support.indexing import Ranks
 
 

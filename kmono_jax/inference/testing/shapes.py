@@ -105,7 +105,7 @@ def rows_on_counts(shape: Shape, cells: int, histogram: Histogram | None = None,
 def padded_rows(
     shape: Shape, cells: int, width: int, histogram: Histogram | None = None, lumped: bool = False
 ) -> Shape:
-    """`rows_on_counts`, as a `Linear` on `width` cells. One compiled program then serves every shape of about its size."""
+    """`rows_on_counts`, as a `Linear` on `width` cells, so that one program serves every shape of about its size."""
     rows = rows_on_counts(shape, cells, histogram, lumped)
     return Linear(np.pad(rows, [(0, bucket(len(rows)) - len(rows)), (0, width - cells)]), np.float64(0))
 

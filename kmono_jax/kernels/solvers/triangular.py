@@ -5,6 +5,7 @@ can wait for each other for ever. So under `vmap`, a CPU takes the matrices in t
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -19,7 +20,7 @@ def cholesky(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
 
 def solve_lower(lower: Float[Array, "n n"], values: Float[Array, " n *columns"]) -> Float[Array, " n *columns"]:
     """The x with `lower @ x = values`."""
-    return _in_turn_on_a_cpu(lambda *both: jax.scipy.linalg.solve_triangular(*both, lower=True), lower, values)
+    return _in_turn_on_a_cpu(partial(jax.scipy.linalg.solve_triangular, lower=True), lower, values)
 
 
 def _in_turn_on_a_cpu(function: Callable[..., Array], *arguments: Array) -> Array:

@@ -96,7 +96,7 @@ def test_an_adaptive_cluster_starts_a_worker(tmp_path):
 
 def test_a_worker_sizes_its_blocks_for_its_own_device(tmp_path):
     small_card = """
-from kmono_jax.kernels import device
+from kmono_jax.kernels.support import device
 from kmono_jax.runtime import devices
 from kmono_jax.study.engine import specification as engine
 devices._pretended.append(device.Device(True, 2**21))
