@@ -110,7 +110,7 @@ def estimate_degree(
     tests = TestPlan.of(data, shape, tester, alpha, seed, dtype, orders=range(1, k_max + 1))
     warn_if_thin(data)
     outcomes = tests.run(data)
-    warn_if_cut(data, tests, outcomes)
+    warn_if_cut(data, tests.orders, outcomes)
     degree, failed = degrees_from(outcomes)
     name = method if isinstance(method, str) else tester.name
     return DegreeResult(degree, degree == k_max, failed, outcomes, name, alpha, data.names, sampling_of(data))

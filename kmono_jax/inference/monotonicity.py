@@ -142,7 +142,7 @@ def shape_test(
     outcome = tests.run(data)
     k, window = (shape.k, shape.window) if isinstance(shape, KMonotone) else (None, None)
     if k:
-        warn_if_cut(data, tests, outcome)
+        warn_if_cut(data, [k], outcome)
 
     fields = {name: _only_test(values) for name, values in outcome._asdict().items()}
     if adjust:

@@ -30,10 +30,12 @@ def test_a_cut_histogram_is_convex_once_it_is_declared():
         assert km.monotonicity_test(CUT, 2).reject
     with pytest.warns(km.KMonoWarning, match="truncated=True"):
         assert km.estimate_degree(CUT, method="p1").degree == 1
+    with pytest.warns(km.KMonoWarning, match="truncated=True"):
+        assert km.shape_test([[90, 30, 10, 3, 1], CUT], 3).reject.tolist() == [False, True]
     with warnings.catch_warnings(action="error"):
         assert not km.monotonicity_test(CUT, 2, truncated=True).reject
         assert km.estimate_degree(CUT, method="p1", truncated=True).at_limit
-        # These rejections would stand, so there is nothing to warn of.
+        # These rejections rest on cells that were given, so there is nothing to warn of.
         assert km.monotonicity_test([*CUT, 0], 2).reject
         assert km.monotonicity_test([500, 480, 200, 190, 100], 2).reject
 

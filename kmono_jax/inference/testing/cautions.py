@@ -1,10 +1,12 @@
 """Warnings where the data may break what the tests suppose."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from kmono_jax.data.warnings import warn
-from kmono_jax.inference.datasets import Datasets, Group
-from kmono_jax.inference.testing.outcomes import TestPlan, fewest_clusters
+from kmono_jax.inference.datasets import Datasets
+from kmono_jax.inference.testing.outcomes import fewest_clusters
 from kmono_jax.kernels.methods.hypothesis import Outcome
 from kmono_jax.kernels.operators import UNLIMITED
 
@@ -13,7 +15,6 @@ SMALL_SAMPLE, _LARGE_ENOUGH = 50, 100
 FEW_CLUSTERS = 30
 
 _WELL_FILLED = 5  # a last cell with fewer observations makes no cliff that a test could see
-_MOST_RETESTED = 64  # of a group; a batch that was cut shows it in its first few
 
 
 def warn_if_small(smallest: int, unit: str = "observation") -> None:
@@ -37,29 +38,23 @@ def warn_if_thin(data: Datasets) -> None:
         warn_if_small(totals[totals > 0].min(), "observation" if data.independent else "effective observation")
 
 
-def warn_if_cut(data: Datasets, tests: TestPlan, outcome: Outcome) -> None:
-    """Of a first rejection that would not stand if the cells were cut from a longer range."""
-    reject = outcome.reject.reshape(-1, outcome.reject.shape[-1])
-    for group in data.groups if reject.any() else ():
-        suspects = _ending_in_a_cliff(data, group.some(reject[group.places].any(axis=1)))
-        if not len(suspects.places):
+def warn_if_cut(data: Datasets, orders: Sequence[int], outcome: Outcome) -> None:
+    """Of a first rejection whose worst row reads past the last cell given, where that cell is well filled."""
+    reject, worst_rows = (np.reshape(values, (-1, len(orders))) for values in (outcome.reject, outcome.worst_cell))
+    for group in data.groups:
+        rejected = group.some(reject[group.places].any(axis=1) & (group.lumped == UNLIMITED))
+        if not len(rejected.places):
             continue
-        first = np.argmax(reject[suspects.places], axis=1)
-        cut = suspects._replace(lumped=suspects.supports.astype(np.int32), truncated=True)
-        undone = np.flatnonzero(~tests.of_group(cut).reject[np.arange(len(first)), first])
-        if undone.size:
-            last = suspects.counts[undone[0], suspects.supports[undone[0]] - 1]
+        places, supports = rejected.places, rejected.supports
+        first = np.argmax(reject[places], axis=1)
+        reads_past = worst_rows[places, first] + np.asarray(orders)[first] >= supports
+        # Zeros that were given are known, and not supposed.
+        ends_there = True if data.cells is None else supports == data.cells[places]
+        last = rejected.counts[np.arange(len(places)), supports - 1]
+        if (cliffs := last[reads_past & ends_there & (last >= _WELL_FILLED)]).size:
             warn(
-                f"A rejection rests on the drop from the last cell, which holds {last:,.0f} observations, to the zeros "
-                "that are supposed past it. If the data were cut to a range, pass truncated=True (--truncated); if the "
-                "last cell means 'this value or more', pass lumped=True (--lumped)."
+                f"A rejection rests on the drop from the last cell, which holds {cliffs[0]:,.0f} observations, to the "
+                "zeros that are supposed past it. If the data were cut to a range, pass truncated=True (--truncated); "
+                "if the last cell means 'this value or more', pass lumped=True (--lumped)."
             )
             return
-
-
-def _ending_in_a_cliff(data: Datasets, group: Group) -> Group:
-    """The data sets whose last cell given is well filled, and taken to be the end of the pmf."""
-    supports = group.supports
-    last = group.counts[np.arange(len(supports)), supports - 1]
-    as_given = True if data.cells is None else supports == data.cells[group.places]
-    return group.some(np.flatnonzero(as_given & (group.lumped == UNLIMITED) & (last >= _WELL_FILLED))[:_MOST_RETESTED])

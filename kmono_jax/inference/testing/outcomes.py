@@ -88,7 +88,7 @@ class TestPlan:
             return outcome._replace(critical_value=Deferred(lambda: self._gathered(data, critical=True).critical_value))
         return outcome
 
-    def of_group(self, group: Group, critical: bool = False) -> Outcome:
+    def _of_group(self, group: Group, critical: bool) -> Outcome:
         """Arrays of shape (data sets, orders). Each data set has its own random draws."""
         run = partial(
             self._numbered, group, shape_for(group, self.shape, self.lumped), None if self.for_table else critical
@@ -104,7 +104,7 @@ class TestPlan:
         return max(len(self.orders), 1)
 
     def _gathered(self, data: Datasets, critical: bool) -> Outcome:
-        by_group = [self.of_group(group, critical) for group in data.groups]
+        by_group = [self._of_group(group, critical) for group in data.groups]
         return Outcome._make(data.gather(list(parts)) for parts in zip(*by_group, strict=True))
 
     def _numbered(self, group: Group, shape: Shape, critical: bool | None, tests: Any, dtype: DType) -> Outcome:

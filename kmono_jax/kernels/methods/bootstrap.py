@@ -169,7 +169,7 @@ class P2Boot(_BootstrapTest):
             return second < (_order_statistic(first, rank, contrasts.whole) - tie)[:, None]
 
         def pvalue_of(falls: Array, rank: Array) -> Estimate:
-            return simulated_pvalue((count_true(falls, 0) > 0) | (rank >= self.draws), alpha)
+            return simulated_pvalue(_in_any_row(falls) | (rank >= self.draws), alpha)
 
         def first_accepted() -> Array:
             none = varying(jnp.full_like(rank, -1), contrasts, alpha)
@@ -194,7 +194,7 @@ class P2Boot(_BootstrapTest):
         is_worst = (indices(len(falls)) == worst_row)[:, None]
 
         def share(flags: Array) -> Array:
-            return count_true(count_true(flags, 0) > 0, 0).astype(rank.dtype) * (1 / self.draws)
+            return count_true(_in_any_row(flags), 0).astype(rank.dtype) * (1 / self.draws)
 
         variance = (rank + 0.5) * (1 - rank * (1 / self.draws))
         step, hits = jnp.floor(jnp.sqrt(abs(variance))) + 1, share(falls)
@@ -203,6 +203,11 @@ class P2Boot(_BootstrapTest):
         slope = (upper - lower) / (ranks[1] - ranks[0])
         by_others = hits - share(falls & is_worst)
         return slope**2 * abs(variance) + by_others * (1 - hits) * (1 / self.draws)
+
+
+def _in_any_row(flags: Bool[Array, "rows draws"]) -> Bool[Array, " draws"]:
+    # Floats, because a CPU reduces them in one vectorised pass.
+    return jnp.max(jnp.where(flags, jnp.float32(1), 0), axis=0) > 0
 
 
 def _order_statistic(values: Float[Array, "rows draws"], rank: Array, whole: bool) -> Float[Array, " rows"]:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -29,7 +29,7 @@ class Nearest(NamedTuple):
     weights: Float[Array, " rows *lanes"]
     active: Bool[Array, " rows *lanes"]
     residual: Float[Array, " cells *lanes"]
-    projector: Float[Array, "cells cells *lanes"]
+    projector: Any  # [cells, cells, *lanes]; a caller that has no use for it puts None
     leverage: Float[Array, " cells *lanes"]
     converged: Bool[Array, "*lanes"]
 

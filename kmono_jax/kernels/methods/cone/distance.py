@@ -58,7 +58,7 @@ def cone_distance(contrasts: Contrasts, most_cells: int = UNLIMITED) -> ConeDist
     """Fit the shape, and calibrate the distance given the active rows."""
     cone = contrasts.cone(most_cells)
     counts = cells_for(cone, contrasts)
-    fit = fit_cone(counts, cone)
+    fit = fit_cone(counts, cone, projector=not contrasts.sample.independent)
     rows, deviations = cone.rows(counts), cone.deviations(fit.variances)
     distance, freedom = fit.distance, fit.freedom
     if not contrasts.sample.independent:

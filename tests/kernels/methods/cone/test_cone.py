@@ -183,8 +183,8 @@ def test_power_where_p1_is_blind():
 
 
 def test_a_stalled_fit_is_never_an_acceptance(monkeypatch):
-    def stalled(counts, cone):
-        fit = fit_cone(counts, cone)
+    def stalled(counts, cone, **options):
+        fit = fit_cone(counts, cone, **options)
         return fit._replace(converged=jnp.zeros_like(fit.converged))
 
     monkeypatch.setattr("kmono_jax.kernels.methods.cone.distance.fit_cone", stalled)
