@@ -121,6 +121,26 @@ def test_a_table_can_be_grouped_and_trimmed():
     assert tables(text, by="zone", ignore="rain") == {"a": {1: 1, 3: 1}, "b": {1: 2}}
 
 
+def test_a_few_named_rows_of_a_bare_r_matrix_are_samples_with_a_warning():
+    counts = np.random.default_rng(0).geometric(0.3, (3, 30))
+    lines = [",".join([name, *map(str, row)]) for name, row in zip("ABC", counts, strict=True)]
+    samples = read(" / ".join(["".join(f",V{n}" for n in range(1, 31)), *lines]))
+    assert {name: sample.observed for name, sample in samples.items()} == {"A": 30, "B": 30, "C": 30}
+    assert "far fewer" in " ".join(samples["A"].warnings)
+
+
+def test_a_total_with_a_stray_zero_is_offered_before_its_parts():
+    rng = np.random.default_rng(0)
+    males, females = rng.geometric(0.6, (2, 300)) - 1
+    males[(males + females == 0) & (np.arange(300) > 0)] = 1
+    males[0] = females[0] = 0
+    rows = [f"{rng.choice(LATIN)},{m},{f},{m + f}" for m, f in zip(males, females, strict=True)]
+    with pytest.raises(AmbiguousDataError) as caught:
+        read(" / ".join(["laji,koiraat,naaraat,kaikki", *rows]))
+    offered = [options["count_column"] for _, options in caught.value.choices if "count_column" in options]
+    assert offered[0] == "kaikki"
+
+
 def test_a_stated_class_that_never_recurs_may_head_a_table_or_label_rows():
     with pytest.raises(AmbiguousDataError) as caught:
         read("who,north,south / a,1,2 / b,1,0", class_column="who")

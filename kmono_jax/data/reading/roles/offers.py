@@ -123,8 +123,8 @@ def _possible_counts(table: Table, numbers: list[int]) -> list[int]:
     likely = [j for j in likely if (table.values(j) == 1).any()] or likely
 
     def doubts(j: int) -> tuple[bool, ...]:
-        # A record has a total above 0, where a column for one sex or stage has zeros.
-        has_zeros = bool((table.values(j) == 0).any())
+        # Nearly every record has a total above 0, where a column for one sex or stage is often 0.
+        has_zeros = bool(np.mean(table.values(j) == 0) > 0.02)
         return not table.means(j, "counted", "tally"), not _is_skewed(table, j), has_zeros, table.distinct(j) <= 2
 
     return sorted(likely, key=doubts)[:3]

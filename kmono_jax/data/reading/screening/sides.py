@@ -76,6 +76,10 @@ def _shape_decides(table: Table, counts: list[int], names: list[int], shorter: s
         return False
     if many >= _MORE_THAN_ANY_SURVEY and few < _MORE_THAN_ANY_SURVEY / 10:
         return True
+    # R heads the columns of a bare matrix V1, V2, ..., which says nothing of what they are.
+    is_bare = bool(table.header) and all(name == f"V{n}" for n, name in enumerate(table.names(counts), start=1))
+    if few <= 5 and is_bare:
+        return True
     if _numbered_side(table, counts, label_column(table, names)) not in ("", shorter):
         return False
     return few <= 5 or _likelier(table, counts) == shorter
