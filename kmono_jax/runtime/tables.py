@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kmono_jax.kernels.random.sampling import Law
-from kmono_jax.kernels.random.tables import Cells, Rows, Tables
+from kmono_jax.kernels.random.tables import CellTables, Rows, Tables
 
 ENTRIES = 2**21  # every set of tables is padded to this, so that one program serves all
 TAIL = 2.0**-36  # the most mass that is cut from either end of a binomial law
@@ -60,7 +60,7 @@ def tables_for(pmf: Floats, size: int) -> Tables | None:
         for (trials, first), start, width in zip(laws, starts[:, j], 1 << bits[:, j], strict=True):
             entries[start : start + len(trials) * width] = _alias_entries(_masses(trials, p[j], first, width))
     numbers: Any = np.array([base, span, shift, lowest, step, here > further, *starts, *bits], np.int32)
-    cells = Cells._make([*numbers[:6], Rows(numbers[6], numbers[8]), Rows(numbers[7], numbers[9])])
+    cells = CellTables._make([*numbers[:6], Rows(numbers[6], numbers[8]), Rows(numbers[7], numbers[9])])
     return Tables._make([np.int32(size), cells, entries])
 
 
@@ -77,7 +77,7 @@ def _likely(trials: Any, p: Floats) -> tuple[Ints, Ints]:
 
 
 def _layout(base: Ints, span: Ints, p: Floats, shift: Any) -> tuple[Ints, Ints, Ints, Ints]:
-    """`Cells.lowest` and `Cells.step`, and the number of rows and their bits, each for [coarse, fine]."""
+    """`CellTables.lowest` and `CellTables.step`, and the number of rows and their bits, each for [coarse, fine]."""
     last, step = span >> shift, np.floor(p * 2.0**shift).astype(int)
     trials = base + (last << shift)
     lowest = np.floor(base * p - _reach(trials * p * (1 - p))).astype(int)

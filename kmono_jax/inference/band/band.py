@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from kmono_jax.data.warnings import warn
-from kmono_jax.inference.band.programs import Cone, Polytope
+from kmono_jax.inference.band.programs import Polytope, Sequences
 from kmono_jax.inference.band.runs import design_limits, exact_limits, runs_over, totals_of
 from kmono_jax.inference.datasets import Group, as_datasets
 from kmono_jax.inference.results import Flags, Floats, Ints, Names, frame_of
@@ -155,9 +155,9 @@ def _band_of(group: Group, row: int, given: int, shape: Shape, wanted: int, alph
     modelled = given if shape.bounded else min(cells + cells // 8 + getattr(shape, "k", 0), support or UNLIMITED)
     has_lumped_cell = is_lumped and modelled == support
     if isinstance(shape, KMonotone):
-        cone = Cone.of_splines(shape.k, modelled, has_lumped_cell)
+        cone = Sequences.of_splines(shape.k, modelled, has_lumped_cell)
     else:
-        cone = Cone.of_rows(rows_on_counts(shape, modelled, group.histogram, has_lumped_cell))
+        cone = Sequences.of_rows(rows_on_counts(shape, modelled, group.histogram, has_lumped_cell))
 
     runs = runs_over(modelled, support)
     if group.covariances is None:

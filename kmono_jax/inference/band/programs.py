@@ -21,7 +21,7 @@ LEAST_VIOLATION = 1e-5
 PIVOTS_PER_ROW = 20  # after which a program counts as failed
 
 
-class Cone(NamedTuple):
+class Sequences(NamedTuple):
     """A shape on the first cells: the sequences `generators @ w` for which w and `rows @ w` are not negative.
 
     Each generator sums to 1.
@@ -31,12 +31,12 @@ class Cone(NamedTuple):
     rows: Floats
 
     @classmethod
-    def of_rows(cls, rows: Floats) -> "Cone":
+    def of_rows(cls, rows: Floats) -> "Sequences":
         rows = rows[rows.any(axis=1)]
         return cls(np.eye(rows.shape[1]), rows / abs(rows).max(axis=1, keepdims=True))
 
     @classmethod
-    def of_splines(cls, k: int, cells: int, lumped: bool) -> "Cone":
+    def of_splines(cls, k: int, cells: int, lumped: bool) -> "Sequences":
         """The starts of k-monotone sequences. Their rows are far worse conditioned than these generators.
 
         The last few splines have lower orders, down to the flat one, and stand for all the knots further out.
@@ -62,7 +62,7 @@ class Extremes(NamedTuple):
 class Polytope:
     """The unknowns are the weights of the cone's generators, the mass past its cells, and a widening of all limits."""
 
-    def __init__(self, runs: Runs, lower: Floats, upper: Floats, cone: Cone, has_rest: bool, size: float) -> None:
+    def __init__(self, runs: Runs, lower: Floats, upper: Floats, cone: Sequences, has_rest: bool, size: float) -> None:
         cells = len(cone.generators)
         self._scale, self._generators = min(size, LARGEST_SCALE), cone.generators
         single = runs.stop - runs.start == 1

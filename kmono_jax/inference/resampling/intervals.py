@@ -18,6 +18,7 @@ from kmono_jax.inference.resampling.running import DATA, JACKKNIFE, POPULATION, 
 from kmono_jax.inference.resampling.schemes import Stack, stack_of
 from kmono_jax.inference.resampling.values import resampler_for
 from kmono_jax.inference.results import Floats
+from kmono_jax.inference.testing.cautions import FEW_CLUSTERS
 from kmono_jax.inference.validation import check_between, check_choice, check_integer
 from kmono_jax.kernels.random.intervals import IntervalMethod, Summary, acceleration_of, summarise
 from kmono_jax.kernels.random.schemes import Observations
@@ -28,7 +29,6 @@ from kmono_jax.runtime.precision import DType
 from kmono_jax.runtime.programs import compiled
 from kmono_jax.runtime.seeds import Seed
 
-FEW_CLUSTERS = 30
 # The values that the host holds at once, unless one data set has more. A card needs many to be filled.
 _VALUES_FOR_A_CPU, _VALUES_FOR_AN_ACCELERATOR = 2**21, 2**25
 _HELD_A_VALUE = 8  # in summarising

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from kmono_jax.inference.resampling.schemes import rows_of
+from kmono_jax.inference.resampling.schemes import schemes_at
 from kmono_jax.kernels.random.keys import key_of
 from kmono_jax.kernels.random.schemes import Clusters, Scheme
 from kmono_jax.runtime.batches import in_chunks
@@ -80,7 +80,7 @@ class Resampler:
         """A row for each run, counted from the first one's data set. A lone table of clusters is not repeated."""
         data_sets = len(self.schemes.counts)
         rows = min(len(places), data_sets) if isinstance(self.schemes, Clusters) else len(places)
-        return rows_of(self.schemes, np.minimum(places[0] + np.arange(rows), data_sets - 1))
+        return schemes_at(self.schemes, np.minimum(places[0] + np.arange(rows), data_sets - 1))
 
     @property
     def _held(self) -> int:
@@ -113,7 +113,7 @@ def _resample(
     """The statistic for each run and lane: in turn for the first `wanted` runs, or for all at once if that is None."""
 
     def run(place: Array, first: Array, row: Array) -> Any:
-        scheme, numbers = rows_of(schemes, row), first + jnp.arange(lanes, dtype=jnp.uint32)
+        scheme, numbers = schemes_at(schemes, row), first + jnp.arange(lanes, dtype=jnp.uint32)
         drawn = jax.vmap(lambda number: scheme.draw(key_of(words, place, number)))
         counts = jax.lax.cond(draw, drawn, jax.vmap(partial(_undrawn, scheme)), numbers)
         return jax.vmap(statistic)(counts)

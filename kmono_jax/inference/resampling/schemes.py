@@ -59,7 +59,7 @@ def stack_of(data: Datasets, size: Any, fit: Any, *, rescaled: bool = False) -> 
     return _of_clusters(data, counts.sum(axis=1) > 0, counts.shape[1])
 
 
-def rows_of(schemes: Scheme, rows: Any) -> Any:
+def schemes_at(schemes: Scheme, rows: Any) -> Any:
     """The schemes of some data sets."""
     return type(schemes)._make(values[rows] for values in schemes)
 

@@ -11,8 +11,8 @@ from kmono_jax.kernels.shapes.mixture import MixtureShape
 from kmono_jax.kernels.solvers.mixtures.active_set import EMPTY
 from kmono_jax.kernels.solvers.mixtures.arrays import choose, dot, epsilon, places
 from kmono_jax.kernels.solvers.mixtures.cells import Cells
-from kmono_jax.kernels.solvers.mixtures.continuous import Continuous, Family
-from kmono_jax.kernels.solvers.mixtures.newton import Mixture, Solution, best_mixture, lanes_for, newton_step
+from kmono_jax.kernels.solvers.mixtures.continuous import AtomFamily, Continuous
+from kmono_jax.kernels.solvers.mixtures.newton import BestMixture, Mixture, best_mixture, lanes_for, newton_step
 from kmono_jax.kernels.solvers.mixtures.posing import Posed
 from kmono_jax.kernels.solvers.splines.atoms import Splines
 from kmono_jax.kernels.status import Status, status_unless
@@ -59,7 +59,7 @@ def atoms_of(shape: KMonotone | MixtureShape, cells: Cells, dtype: DTypeLike) ->
     def line(labels: Array) -> tuple[Array, Array]:
         return shape.line(_mean_at(shape, labels, cells.span))
 
-    return Continuous(Family(shape.log_base, line, shape.grid_points(cells.span)), cells, dtype)
+    return Continuous(AtomFamily(shape.log_base, line, shape.grid_points(cells.span)), cells, dtype)
 
 
 def mass_past(cells: Cells, pmf: Array) -> Array:
@@ -72,7 +72,7 @@ def _mean_at(shape: MixtureShape, labels: Array, cells: int) -> Array:
     return shape.spaced_mean(labels, cells) / (1 - labels**8)
 
 
-def _with_twins_joined(atoms: Continuous, posed: Posed, found: Solution) -> Solution:
+def _with_twins_joined(atoms: Continuous, posed: Posed, found: BestMixture) -> BestMixture:
     """The search closes in on each true atom from both sides. Report each such pair as one, if that costs nothing."""
     loss = posed.loss
     labels, weights = jax.lax.sort((found.labels, found.weights), dimension=0, num_keys=1)

@@ -7,7 +7,7 @@ from jax import Array
 from kmono_jax.kernels.fits.result import ShapeFit
 from kmono_jax.kernels.shapes.base import Shape
 from kmono_jax.kernels.solvers.mixtures.losses import Loss
-from kmono_jax.kernels.solvers.mixtures.polytope import Solution, best_in_polytope
+from kmono_jax.kernels.solvers.mixtures.polytope import BestPmf, best_in_polytope
 from kmono_jax.kernels.solvers.mixtures.posing import Posed
 from kmono_jax.kernels.status import Status, status_unless
 from kmono_jax.kernels.support.device import Device
@@ -23,7 +23,7 @@ def fit_rows(shape: Shape, posed: Posed, device: Device) -> ShapeFit:
     unrecorded = -(~known & ~lumped).astype(dtype)
     rows = jnp.vstack([jnp.where(readable, matrix - offset[:, None], 0), unrecorded])
 
-    def solve(loss: Loss) -> Solution:
+    def solve(loss: Loss) -> BestPmf:
         return best_in_polytope(rows, jax.tree.map(lambda values: values[:, None], loss))
 
     frame = cells.span * (len(rows) + cells.span)

@@ -20,6 +20,7 @@ from kmono_jax.kernels.support.sharding import varying
 from kmono_jax.kernels.support.xla import off_power_of_two
 
 _FEW_ITEMS = 256  # a chunk that is not worth cutting to a stage's share
+_HELD_AN_ENTRY = 12  # dense contrasts hold about a dozen numbers for each entry of their matrix
 
 
 def decide(
@@ -63,7 +64,7 @@ def decide(
     live = jnp.arange(batch, dtype=jnp.int32) < count
 
     def chunk_size(stage: Stage, items: int, tests_each: int = 1) -> int:
-        elements = max(cells * stage.work, contrasts.numbers_held // 12)
+        elements = max(cells * stage.work, contrasts.numbers_held // _HELD_AN_ENTRY)
         most = min(items, max(int(stage.share * items), _FEW_ITEMS), off_power_of_two(chunk_elements // elements))
         if most_held is not None:
             most = min(most, most_held // (tests_each * (stage.numbers_held(cells, k_max) + contrasts.numbers_held)))

@@ -21,7 +21,7 @@ class Rows(NamedTuple):
     bits: Int[Array, "*cells"]
 
 
-class Cells(NamedTuple):
+class CellTables(NamedTuple):
     """How each cell reads the tables. All zeros make an empty cell.
 
     The tables count the rarer of successes and failures; `flipped` is 1 for failures. Column 0 of coarse row `a`
@@ -42,14 +42,14 @@ class Tables(NamedTuple):
     """One pmf at one size. An entry holds its column's alias in its low bits, and its own share above them."""
 
     size: Int[Array, ""]
-    cells: Cells
+    cells: CellTables
     entries: UInt[Array, " entries"]
 
     def draw(self, key: Array) -> Float[Array, " cells"]:
         """One data set. It is the same in either precision, and zeros appended to the pmf change no draw."""
         key, numbers = as_wide_key(key), jnp.arange(len(self.cells.base), dtype=jnp.uint32)
 
-        def take(left: Array, inputs: tuple[Cells, Array, Array]) -> tuple[Array, Array]:
+        def take(left: Array, inputs: tuple[CellTables, Array, Array]) -> tuple[Array, Array]:
             cell, first, second = inputs
             over = jnp.clip(left - cell.base, 0, cell.span)
             coarse = over >> cell.shift

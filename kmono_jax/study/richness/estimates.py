@@ -67,7 +67,7 @@ class RichnessEstimates(Statistic):
         populations = model.draw(tile, size, self._wanted_cells(model), self.width(model) + 1)
         seen, counts = _seen_classes(tile, populations, tested=bucket(self._tested_cells(model)))
         stack_in = partial(stacked_orders, range(1, self.k_max + 1), self.alpha, self.window)
-        evidence = Evidence(
+        evidence = SampleFindings(
             counts,
             verdicts=self.tester.verdicts(tile, counts, stack_in, model.largest_total(size), sequential=True),
             fitted=_fitted_tables(tile, seen, k_max=self.k_max, device=current()) if self._fits else None,
@@ -122,7 +122,7 @@ class RichnessEstimates(Statistic):
         return _users_estimates(tile, seen, estimator, cells=cells, chunk=function.chunk(self.dtype))
 
 
-class Evidence(NamedTuple):
+class SampleFindings(NamedTuple):
     """What the estimates are made from, with one row for each replicate."""
 
     counts: Array
@@ -179,7 +179,7 @@ def _fitted_tables(replicates: Replicates, counts: Array, *, k_max: int, device:
 
 def _estimates(
     replicates: Replicates,
-    each: Evidence,
+    each: SampleFindings,
     alpha: Array,
     confidence: Array,
     families: Mixtures,
@@ -200,7 +200,7 @@ def _estimates(
         result = averaged_richness(counts, Richness(*chosen), confidence=confidence, families=families)
         return jnp.array([result[:4], result.mixture[:4]])
 
-    def gather(each: Evidence, by_name: dict[str, Richness], limits: Array) -> Richness:
+    def gather(each: SampleFindings, by_name: dict[str, Richness], limits: Array) -> Richness:
         valid = status_unless(usable(each.counts), Status.INVALID_INPUT)
         # A failed test leaves the averaged estimate without one of its parts.
         tested = by_name["empirical"].status[0]
@@ -226,7 +226,7 @@ def _estimates(
 
 @on_devices
 def _attempts(
-    replicates: Replicates, each: Evidence, classes: Array, *shared: Any, estimators: tuple[str, ...], chunk: int
+    replicates: Replicates, each: SampleFindings, classes: Array, *shared: Any, estimators: tuple[str, ...], chunk: int
 ) -> tuple[Attempts, Attempts]:
     """Those of the rules up to the classical ones, and those of the later rules."""
     results = _estimates(replicates, each, *shared, estimators=estimators, chunk=chunk)

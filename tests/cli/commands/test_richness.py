@@ -83,6 +83,7 @@ def test_the_settings_say_how_the_sample_was_taken(kmono):
     assert (row["fraction"], json.loads(row["options"])["population"]) == ("0.5", 1000)
 
 
+@pytest.mark.slow
 def test_two_samples_of_a_file_or_two_files_are_compared(kmono):
     first, second = [1, 1, 1, 1, 2, 2, 3, 5, 9, 20], [1, 1, 2, 3, 0, 0, 8, 15, 30, 40]
     rows = "".join(f"otu{place},{a},{b}\n" for place, (a, b) in enumerate(zip(first, second, strict=True)))

@@ -23,7 +23,7 @@ from kmono_jax.kernels.support.xla import total, unfused
 CLIMBS_PER_SURVEY = 5
 
 
-class Family(NamedTuple):
+class AtomFamily(NamedTuple):
     """The pmfs exp(log_base(j) + j slope + intercept), where `line(labels)` gives the slope and the intercept.
 
     A grid of `points` labels must resolve every peak of a score.
@@ -37,7 +37,7 @@ class Family(NamedTuple):
 class Continuous(Atoms):
     steps_per_survey = 6
 
-    def __init__(self, family: Family, cells: Cells, dtype: DTypeLike) -> None:
+    def __init__(self, family: AtomFamily, cells: Cells, dtype: DTypeLike) -> None:
         self.line, self.cells, self.cell = family.line, cells, cells.places.astype(dtype)
         self.log_base = unfused(jnp.where(cells.known, family.log_base(self.cell), -jnp.inf))
         limits = jnp.finfo(dtype)

@@ -36,7 +36,7 @@ class Mixture(NamedTuple):
         return dot(self.weights, self.values)
 
 
-class Solution(NamedTuple):
+class BestMixture(NamedTuple):
     """`excess` bounds how far the loss lies above its minimum."""
 
     labels: Float[Array, "slots lanes"]
@@ -58,7 +58,7 @@ class _Search(NamedTuple):
     reviews: Int[Array, " lanes"]
 
 
-def best_mixture(atoms: Atoms, loss: Loss, wanted: Bool[Array, " batch"], slots: int, lanes: int) -> Solution:
+def best_mixture(atoms: Atoms, loss: Loss, wanted: Bool[Array, " batch"], slots: int, lanes: int) -> BestMixture:
     """The best mixture of at most `slots` atoms for each wanted data set, with `lanes` of them solved at a time."""
     return in_lanes(partial(_begin, atoms, slots), partial(_advance, atoms), loss, wanted, lanes)
 
@@ -83,7 +83,7 @@ def _begin(atoms: Atoms, slots: int, loss: Loss) -> _Search:
     )
 
 
-def _advance(atoms: Atoms, search: _Search) -> tuple[_Search, Solution, Array]:
+def _advance(atoms: Atoms, search: _Search) -> tuple[_Search, BestMixture, Array]:
     return _review(atoms, repeat(atoms.steps_per_survey, partial(_step, atoms), search, search.hint))
 
 
@@ -163,7 +163,7 @@ def gram_of(loss: Loss, mixture: Mixture) -> Float[Array, "slots slots lanes"]:
     return sum((weighted[:, None, cell] * values[:, cell] for cell in range(cells)), start=loss.size)
 
 
-def _review(atoms: Atoms, search: _Search) -> tuple[_Search, Solution, Array]:
+def _review(atoms: Atoms, search: _Search) -> tuple[_Search, BestMixture, Array]:
     """A search is done once a survey finds no excess. It gives up if it has no slot for the cure, or no time left."""
     mixture, tolerance = search.mixture, atoms.tolerance * search.loss.size
     survey = atoms.survey(_pull(search.loss, mixture)[0], tolerance, jnp.where(search.paused, search.hint, 0))
@@ -177,4 +177,4 @@ def _review(atoms: Atoms, search: _Search) -> tuple[_Search, Solution, Array]:
         paused=jnp.where(done, search.paused, survey.unfinished),
         reviews=search.reviews + 1,
     )
-    return search, Solution(mixture.labels, mixture.weights, survey.excess, optimal, search.steps), done
+    return search, BestMixture(mixture.labels, mixture.weights, survey.excess, optimal, search.steps), done

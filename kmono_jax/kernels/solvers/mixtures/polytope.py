@@ -20,7 +20,7 @@ MOST_STEPS = 60
 LEAST_CURVATURE = 0.01
 
 
-class Solution(NamedTuple):
+class BestPmf(NamedTuple):
     """`excess` bounds how far the loss lies above its minimum. `feasible` says whether `pmf` meets the rows."""
 
     pmf: Float[Array, " cells"]
@@ -30,7 +30,7 @@ class Solution(NamedTuple):
     steps: Int[Array, ""]
 
 
-def best_in_polytope(rows: Float[Array, "rows cells"], loss: Loss) -> Solution:
+def best_in_polytope(rows: Float[Array, "rows cells"], loss: Loss) -> BestPmf:
     """The search starts outside the polytope, at a pmf with no empty cell, and the first full step enters it.
 
     The loss has one lane.
@@ -41,7 +41,7 @@ def best_in_polytope(rows: Float[Array, "rows cells"], loss: Loss) -> Solution:
     precision = 1e-10 if epsilon(rows) < 1e-10 else 1e-5
     tolerance = 10 * precision * loss.size[0]
 
-    def step(state: tuple[Solution, Array]) -> tuple[Solution, Array]:
+    def step(state: tuple[BestPmf, Array]) -> tuple[BestPmf, Array]:
         before, start = state
         pmf = before.pmf[:, None]
         curvature = loss.curvature(pmf)
@@ -55,13 +55,13 @@ def best_in_polytope(rows: Float[Array, "rows cells"], loss: Loss) -> Solution:
         pull = loss.pull(pmf)[:, 0]
         excess = jnp.maximum(jnp.max(pull + matmul(multipliers, rows)) - jnp.sum(pull * pmf[:, 0]), 0)
         feasible = jnp.min(matmul(rows, pmf[:, 0])) >= -precision
-        return Solution(pmf[:, 0], excess, feasible, feasible & (excess <= tolerance), before.steps + 1), start
+        return BestPmf(pmf[:, 0], excess, feasible, feasible & (excess <= tolerance), before.steps + 1), start
 
-    def goes_on(state: tuple[Solution, Array]) -> Array:
+    def goes_on(state: tuple[BestPmf, Array]) -> Array:
         return ~state[0].optimal & (state[0].steps < MOST_STEPS) & ~jnp.isnan(state[0].excess)
 
     no = jnp.asarray(False)
-    first = Solution((loss.shares[:, 0] + 1 / cells) / 2, jnp.zeros((), rows.dtype), no, no, jnp.int32(0))
+    first = BestPmf((loss.shares[:, 0] + 1 / cells) / 2, jnp.zeros((), rows.dtype), no, no, jnp.int32(0))
     return jax.lax.while_loop(goes_on, step, varying((first, jnp.zeros_like(rows[:, 0])), loss, rows))[0]
 
 
