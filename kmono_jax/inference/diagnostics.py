@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 from jax import Array
 from numpy.typing import NDArray
@@ -13,6 +12,7 @@ from kmono_jax.inference.testing.shapes import cells_given, check_shape, checked
 from kmono_jax.kernels.samples import AbstractSample
 from kmono_jax.kernels.shapes.base import Shape
 from kmono_jax.kernels.shapes.k_monotone import KMonotone
+from kmono_jax.kernels.support.indexing import leaves_at
 from kmono_jax.runtime.precision import float64
 from kmono_jax.runtime.programs import compiled
 
@@ -46,7 +46,7 @@ def shape_rows(counts: Any, shape: Shape | int, *, lumped: bool = False, truncat
         raise ValueError(f"counts must be one data set; got a batch of shape {data.shape}.")
     (group,) = data.groups
     with float64():
-        found = _scores(jax.tree.map(lambda values: values[0], group.samples()), shape_for(group, shape, lumped))
+        found = _scores(leaves_at(group.samples(), 0), shape_for(group, shape, lumped))
     scores, sigma, random = map(np.asarray, found)
     rows = np.flatnonzero(random)
     if isinstance(shape, KMonotone):

@@ -17,6 +17,7 @@ from kmono_jax.kernels.least_squares.sizes import lanes_on
 from kmono_jax.kernels.operators import UNLIMITED
 from kmono_jax.kernels.status import Status
 from kmono_jax.kernels.support.device import Device
+from kmono_jax.kernels.support.indexing import leaves_at
 from kmono_jax.runtime.batches import in_chunks
 from kmono_jax.runtime.devices import current
 from kmono_jax.runtime.padding import bucket, order_bucket, pad_cells
@@ -147,7 +148,7 @@ def run_spread(kernel: Callable[..., Fits], rows: list[Any], size: int) -> Fits:
         padded[places] = values
         return padded
 
-    return jax.tree.map(lambda values: values[places], in_chunks(kernel, *map(spread, rows), most=size, least=size))
+    return leaves_at(in_chunks(kernel, *map(spread, rows), most=size, least=size), places)
 
 
 def _already_monotone(counts: NDArray[np.float64], k: int) -> tuple[NDArray[np.bool_], Fits]:
@@ -159,7 +160,7 @@ def _already_monotone(counts: NDArray[np.float64], k: int) -> tuple[NDArray[np.b
     done = np.abs(error).max(axis=1) <= 1e-14 * target.max(axis=1)
     knots, zeros = np.where(weights > 0, np.arange(counts.shape[1]), 0.0), np.zeros(len(counts), np.int32)
     fit = Fits(knots, weights, np.sum(error**2, axis=1), zeros, zeros + Status.OK)
-    return done, jax.tree.map(lambda values: values[done], fit)
+    return done, leaves_at(fit, done)
 
 
 def replaced(fit: Fits, rows: NDArray[np.intp], new: Fits) -> Fits:

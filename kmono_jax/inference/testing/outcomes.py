@@ -27,6 +27,7 @@ from kmono_jax.kernels.shapes.base import Shape
 from kmono_jax.kernels.shapes.k_monotone import KMonotone
 from kmono_jax.kernels.shapes.linear import Linear
 from kmono_jax.kernels.status import Status
+from kmono_jax.kernels.support.indexing import leaves_at
 from kmono_jax.runtime.batches import in_chunks
 from kmono_jax.runtime.devices import current
 from kmono_jax.runtime.functions.traced import trace
@@ -166,7 +167,7 @@ def _as_argument(method: ShapeMethod, group: Group, hypothesis: ShapeHypothesis,
     if is_built_in(method):
         return jax.tree_util.Partial(_outcome_of, method)
     key = jax.ShapeDtypeStruct((), jax.random.key_dtype(GENERATOR))
-    sample = jax.tree.map(lambda values: values[0], group.some([0]).samples())
+    sample = leaves_at(group.some([0]).samples(), 0)
     return trace(method, _outcome_of, (key, sample, hypothesis, critical), dtype)
 
 
@@ -185,7 +186,7 @@ def _test_rows(
         return jax.vmap(one)(*rows)
 
     def row(place: Any) -> Any:
-        return jax.tree.map(lambda values: values[place], rows)
+        return leaves_at(rows, place)
 
     # One test fills a CPU's vectors. A loop spares it its neighbours' draws, and serves any count with one program.
     def record(place: Array, outcomes: Outcome) -> Outcome:

@@ -20,6 +20,7 @@ from kmono_jax.kernels.shapes.mixture import MixtureShape
 from kmono_jax.kernels.solvers.mixtures.posing import LossName, Posed, occupied_only, pose, with_cell_for_rest
 from kmono_jax.kernels.status import Status
 from kmono_jax.kernels.support.device import Device, default_device
+from kmono_jax.kernels.support.indexing import leaves_at
 
 Solver = Literal["exact", "projected_gradient"] | ProjectedGradient
 
@@ -60,7 +61,7 @@ def fit_shape(
     """
     options: dict[str, Any] = {"cell_weights": cell_weights, "lumped_at": lumped_at, "truncated": truncated}
     fits = fit_shape_batch(one_data_set(counts)[None], shape, loss=loss, solver=solver, slots=slots, **options)
-    return jax.tree.map(lambda values: values[0], fits)
+    return leaves_at(fits, 0)
 
 
 def fit_shape_batch(

@@ -15,7 +15,7 @@ from kmono_jax.kernels.methods.stages import Stage, Verdict
 from kmono_jax.kernels.random.keys import as_wide_key
 from kmono_jax.kernels.samples import AbstractSample
 from kmono_jax.kernels.support.device import CACHED_ELEMENTS
-from kmono_jax.kernels.support.indexing import Ranks, indices
+from kmono_jax.kernels.support.indexing import Ranks, indices, leaves_at
 from kmono_jax.kernels.support.sharding import varying
 from kmono_jax.kernels.support.xla import off_power_of_two
 
@@ -57,7 +57,9 @@ def decide(
     """
     keys, method = jax.vmap(as_wide_key)(keys), as_method(method)
     batch, orders = len(keys), len(hypotheses.alpha)
-    contrasts = jax.eval_shape(lambda counts, stack: _at(stack, 0).contrasts(_at(counts, 0)), counts, hypotheses)
+    contrasts = jax.eval_shape(
+        lambda counts, stack: leaves_at(stack, 0).contrasts(leaves_at(counts, 0)), counts, hypotheses
+    )
     method.check(contrasts)
     cells, k_max = contrasts.extent
     count = jnp.asarray(batch if active is None else active, jnp.int32)
@@ -72,7 +74,7 @@ def decide(
 
     def by_data_set(stage: Stage, verdicts: Array) -> Array:
         def run(rows: Array, verdicts: Array) -> Array:
-            before, found = verdicts[:, rows], _at_all_orders(stage)(keys[rows], _at(counts, rows), hypotheses)
+            before, found = verdicts[:, rows], _at_all_orders(stage)(keys[rows], leaves_at(counts, rows), hypotheses)
             return verdicts.at[:, rows].set(jnp.where(_open(before), found, before))
 
         return _settle(live & _open(verdicts).any(axis=0), run, verdicts, chunk_size(stage, batch, orders))
@@ -83,7 +85,7 @@ def decide(
 
             def run(tests: Array, verdicts: Array, stage: Stage = stage) -> Array:
                 order, row = first_order + jax.lax.div(tests, jnp.int32(batch)), jax.lax.rem(tests, jnp.int32(batch))
-                found = _over_batch(stage, 0)(keys[row], _at(counts, row), _at(hypotheses, order))
+                found = _over_batch(stage, 0)(keys[row], leaves_at(counts, row), leaves_at(hypotheses, order))
                 return verdicts.at[tests].set(found)
 
             verdicts = _settle(wanted & _open(verdicts), run, verdicts, chunk_size(stage, len(verdicts)))
@@ -101,10 +103,6 @@ def decide(
     if sequential:
         return jax.lax.scan(by_order, varying(live, verdicts), (indices(orders), verdicts))[1].T
     return by_test(verdicts.ravel(), jnp.tile(live, orders)).reshape(orders, batch).T
-
-
-def _at(stacked: Any, index: ArrayLike) -> Any:
-    return jax.tree.map(lambda leaf: leaf[index], stacked)
 
 
 def _row_by_row(stage: Stage) -> Stage:

@@ -1,6 +1,6 @@
 """Places in an array, and queues of them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -37,3 +37,8 @@ class Ranks(NamedTuple):
 
 def _ones(words: Array) -> Array:
     return jax.lax.population_count(words).astype(jnp.int32)
+
+
+def leaves_at(stacked: Any, index: Any) -> Any:
+    """A pytree with each of its arrays indexed along the first axis."""
+    return jax.tree.map(lambda leaf: leaf[index], stacked)

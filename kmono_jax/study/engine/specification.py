@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from kmono_jax.inference.testing import check_dtype
 from kmono_jax.inference.validation import MAX_TOTAL, check_between, check_integer
 from kmono_jax.kernels.support.device import Device
+from kmono_jax.kernels.support.indexing import leaves_at
 from kmono_jax.runtime.devices import MemoryRetries, current
 from kmono_jax.runtime.functions.user import UserFunction, name_of
 from kmono_jax.runtime.precision import DType, computing_in
@@ -203,7 +204,7 @@ class Specification(ABC):
         """A statistic's values on one replicate, in NumPy."""
         work = partial(statistic.values, model=self.sources[setting.model], size=setting.size)
         _, values = self._one_tile(work, setting, number, number + 1)
-        return jax.tree.map(lambda rows: rows[0], values)
+        return leaves_at(values, 0)
 
     def check_functions(self) -> None:
         """Refuse functions whose code is missing, or no longer computes what it did."""
