@@ -1,26 +1,27 @@
 site_name: kmono_jax
-site_description: Tests of k-monotonicity, the degree of monotonicity and the number of classes, in JAX
+site_description: Tests and fits of the shape of counts, and the number of classes, in JAX
 site_dir: build/manual
 exclude_docs: /hooks/
 
 nav:
   - Home: index.md
   - guides/installing.md
+  - terms.md
   - Analysing data:
-      - guides/analyst.md
-      - guides/observations.md
+      - guides/testing-a-shape.md
       - guides/choosing-a-test.md
       - guides/surveys.md
       - guides/p-curves.md
+      - guides/planning.md
       - guides/fits.md
       - guides/bootstrap.md
-      - guides/planning.md
+      - guides/analyst.md
   - Studying methods:
       - guides/studies.md
-      - guides/estimators.md
-      - guides/worst-level.md
       - guides/your-own-methods.md
       - guides/comparing-methods.md
+      - guides/estimators.md
+      - guides/worst-level.md
       - guides/clusters-and-checkpoints.md
       - guides/gpu.md
       - guides/kernels.md
@@ -34,10 +35,10 @@ nav:
       - methods/tests.md
       - methods/cone.md
       - methods/shapes-and-samples.md
-      - methods/richness.md
-      - methods/curve.md
       - methods/least-squares.md
       - methods/fits.md
+      - methods/richness.md
+      - methods/curve.md
       - methods/sampling.md
       - methods/planning.md
   - Reference:
@@ -72,13 +73,13 @@ nav:
       - measurements/tests.md
       - measurements/levels.md
       - measurements/designs.md
-      - measurements/studies.md
-      - measurements/richness.md
-      - measurements/curve.md
       - measurements/least-squares.md
       - measurements/fits.md
       - measurements/bootstrap.md
+      - measurements/richness.md
+      - measurements/curve.md
       - measurements/reading.md
+      - measurements/studies.md
       - measurements/planning.md
       - measurements/paper.md
   - Contributing:
