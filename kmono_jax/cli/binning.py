@@ -60,9 +60,9 @@ class Binning:
     def has_design(self) -> bool:
         return any(name is not None for name in (self.weights, self.cluster, self.stratum))
 
-    def for_shape(self, name: str | None) -> "Binning":
-        """A p-curve has the bins of Elliott, Kudrin and Wüthrich, unless others are asked for."""
-        if name is None or _squeezed(name) != "pcurve":
+    def completed(self, shape: str | None, counts: str | None) -> "Binning":
+        """A p-curve has the bins of Elliott, Kudrin and Wüthrich, unless it is given others, or is given counts."""
+        if shape is None or counts is not None or _squeezed(shape) != "pcurve":
             return self
         bins = self.bins or "15"
         limits = self.range or (None if "," in bins else "0,0.15")

@@ -82,8 +82,7 @@ def fit(
     if confidence is not None and not band:
         raise ValueError("--confidence is the level of the band; add --band.")
     check_destinations(output, plot, keep=[source.file, shape])
-    binning = Binning(bins, limits, closed, weights, cluster, stratum)
-    binning = binning.for_shape(shape) if counts is None else binning
+    binning = Binning(bins, limits, closed, weights, cluster, stratum).completed(shape, counts)
     fits: dict[int, _Fitted] = {}
 
     def analysis(whole: Series) -> Record:

@@ -79,8 +79,7 @@ def test(
     check_destinations(output, plot, keep=[source.file, shape])
     options = given(k=k, k_max=k_max, method=method, alpha=alpha, draws=draws, calibration=calibration, seed=seed)
     options |= window_option(window) | given(dtype=dtype)
-    binning = Binning(bins, limits, closed, weights, cluster, stratum)
-    binning = binning.for_shape(shape) if counts is None else binning
+    binning = Binning(bins, limits, closed, weights, cluster, stratum).completed(shape, counts)
     with terminal.working("Testing"):
         data = read_series(source, counts, start, binning, truncated)
         data.check_panels(plot)
