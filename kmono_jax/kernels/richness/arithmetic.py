@@ -11,6 +11,8 @@ from jax.scipy.special import erfinv
 from jax.typing import ArrayLike
 from jaxtyping import Float
 
+from kmono_jax.kernels.support.xla import stored
+
 
 @runtime_checkable
 class _HasEstimate(Protocol):
@@ -50,8 +52,8 @@ def tails(confidence: ArrayLike, like: Array) -> Float[Array, " 2"]:
 
 
 def normal_quantile(tail: Float[Array, " *shape"]) -> Float[Array, " *shape"]:
-    # One primitive, where ndtri takes a hundred to trace and compile.
-    return math.sqrt(2) * erfinv(1 - 2 * tail)
+    # One primitive, where ndtri takes a hundred to trace. XLA expands it into 200, and would copy those into each use.
+    return stored(math.sqrt(2) * erfinv(1 - 2 * tail))
 
 
 def per_occasion(occasions: ArrayLike | None, like: Array) -> Float[Array, ""]:

@@ -67,18 +67,18 @@ def averaged_richness(
     standing = monotone.status == Status.OK.value
     score = underdispersion(counts, lumped_cell(lumped, len(counts)), per_occasion(occasions, counts))
     weight = jnp.where(standing, jax.nn.sigmoid(SEPARATION * (score - SEPARATION / 2)), 0)
-    own = jnp.stack(mixture[:4])
-    other = jnp.where(
-        standing, jnp.stack([monotone.estimate, monotone.lower, monotone.upper, monotone.lower_bound]), own
-    )
-    estimate = own[0] * jnp.exp(weight * jnp.log(other[0] / own[0]))
-    lower_bound = jnp.minimum(own[3], other[3])
+
+    def other(field: str) -> Array:
+        return jnp.where(standing, getattr(monotone, field), getattr(mixture, field))
+
+    estimate = mixture.estimate * jnp.exp(weight * jnp.log(other("estimate") / mixture.estimate))
+    lower_bound = jnp.minimum(mixture.lower_bound, other("lower_bound"))
     if occasions is not None:
         estimate = _towards_jackknife(counts, estimate, lower_bound, per_occasion(occasions, counts))
     return Averaged(
         estimate=estimate,
-        lower=jnp.minimum(own[1], other[1]),
-        upper=jnp.maximum(own[2], other[2]),
+        lower=jnp.minimum(mixture.lower, other("lower")),
+        upper=jnp.maximum(mixture.upper, other("upper")),
         lower_bound=lower_bound,
         weight=jnp.where(mixture.status == Status.OK.value, weight, jnp.nan),
         mixture=mixture,

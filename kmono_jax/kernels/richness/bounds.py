@@ -54,7 +54,7 @@ def chao1_interval(
     no_doubletons = unseen + (1 - share) ** 2 * s1 * ((s1 - 0.5) ** 2 - s1 * s1 * quotient(s1, observed + unseen) / 4)
     relative = jnp.where(s2 > 0, _relative_variance(s1, s2, share), quotient(quotient(no_doubletons, unseen), unseen))
     limits = jnp.where(unseen > 0, unseen * jnp.exp(z * root(jnp.log1p(relative))), _none_unseen(counts, z, share))
-    return limits_of(counts, jnp.concatenate([unseen[None], limits]), lumped_cell(lumped, len(counts)) >= 2, share)
+    return limits_of(counts, unseen, limits, lumped_cell(lumped, len(counts)) >= 2, share)
 
 
 def least_unseen(
@@ -78,11 +78,15 @@ def least_unseen(
 
 
 def limits_of(
-    counts: Float[Array, " cells"], unseen: Float[Array, " 4"], defined: Bool[Array, ""], share: Float[Array, ""]
+    counts: Float[Array, " cells"],
+    unseen: Float[Array, ""],
+    limits: Float[Array, " 3"],
+    defined: Bool[Array, ""],
+    share: Float[Array, ""],
 ) -> Limits:
-    """`Limits` from its four numbers of unseen classes."""
-    status = point_estimate(counts, unseen[0], defined & (share < 1), fits_occasions(counts, share)).status
-    estimate, lower, upper, bound = jnp.where(status == Status.OK.value, jnp.sum(counts) + unseen, jnp.nan)
+    """`Limits` from the number of unseen classes, and from its lower limit, upper limit and bound."""
+    estimate, status = point_estimate(counts, unseen, defined & (share < 1), fits_occasions(counts, share))
+    lower, upper, bound = jnp.where(status == Status.OK.value, jnp.sum(counts) + limits, jnp.nan)
     return Limits(estimate, lower, upper, bound, status)
 
 

@@ -60,8 +60,8 @@ def mixture_richness(
     unseen, some = shrunk(singletons * jnp.exp(mean), CHAO_IN_ESTIMATE), at_least(singletons, 1)
     noise = jnp.log1p((1 + jnp.exp(-mean)) / some)
     upper = shrunk(some * jnp.exp(mean), CHAO_IN_UPPER) * jnp.exp(z[1] * root(variance + noise))
-    numbers = jnp.stack([unseen, jnp.minimum(lower, unseen), at_least(upper, unseen), jnp.minimum(bound, unseen)])
-    return limits_of(counts, numbers, exact >= 1, share)
+    limits = jnp.stack([jnp.minimum(lower, unseen), at_least(upper, unseen), jnp.minimum(bound, unseen)])
+    return limits_of(counts, unseen, limits, exact >= 1, share)
 
 
 def _posterior(

@@ -197,7 +197,10 @@ def _row(
 def _richness(counts: Array, *fields: Array) -> Richness:
     estimate, error, lower, upper, bound, degree, status = fields
     observed, fine = jnp.sum(counts), status == Status.OK.value
-    numbers = jnp.where(fine, jnp.stack([estimate, error, jnp.maximum(lower, observed), upper]), jnp.nan)
+    # Were these stacked, the gradient of the estimate alone would run back through all the limits too.
+    estimate, error, lower, upper = (
+        jnp.where(fine, number, jnp.nan) for number in (estimate, error, jnp.maximum(lower, observed), upper)
+    )
     fallback = jnp.where(usable(counts), observed, jnp.nan)
     bound = jnp.where(fine, jnp.maximum(bound, observed), fallback)
-    return Richness(numbers[0], numbers[1], numbers[2], numbers[3], bound, degree, status)
+    return Richness(estimate, error, lower, upper, bound, degree, status)
