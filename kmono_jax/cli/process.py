@@ -14,7 +14,7 @@ _INTERRUPTED = 130
 def main() -> None:
     # Importing JAX makes a great many lasting objects. Searching them for garbage, then and again at exit,
     # would take about a tenth of a short run.
-    gc.set_threshold(100_000)
+    gc.set_threshold(500_000)
     sys.unraisablehook = _repeat_lost_interrupt
     try:
         from kmono_jax.cli.app import app

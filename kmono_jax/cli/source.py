@@ -87,7 +87,7 @@ class Source:
 
     def read(self) -> "Samples":
         """A file comes before an example of the same name."""
-        from kmono_jax.data import EXAMPLES, Samples, read_abundances
+        from kmono_jax.data import EXAMPLES, Samples
         from kmono_jax.data.warnings import silenced
 
         examples = ", ".join(EXAMPLES)
@@ -97,6 +97,8 @@ class Source:
             self.refuse_options(f"the example {self.file}")
             sample = EXAMPLES[self.file].abundances
             return Samples({self.file: sample}, description=sample.source, single=True)
+        from kmono_jax.data import read_abundances
+
         reading = {name: value for name, value in self.options.items() if name != "sample"}
         if self.where:
             reading["where"] = _conditions(self.where)

@@ -7,6 +7,8 @@ from kmono_jax.data.abundances import Abundances
 from kmono_jax.data.checks import shown
 from kmono_jax.data.warnings import KMonoWarning, warn
 
+ONLY_SAMPLE = "all"
+
 
 class SampleWarning(KMonoWarning):
     """A sample could not be read, and is missing from the result."""

@@ -20,6 +20,7 @@ OneOrMoreColumns = Column | Sequence[Column]
 Choice = tuple[str, dict[str, Any]]
 
 LAYOUTS: tuple[Layout, ...] = get_args(Layout)
+LAYOUTS_OF_ONE_SAMPLE = ("counts", "labels", "frequencies", "observations", "incidence")
 ORIENTATIONS: tuple[Orientation, ...] = get_args(Orientation)
 THOUSANDS_MARKS: tuple[ThousandsMark, ...] = get_args(ThousandsMark)
 MEANINGS = {

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from kmono_jax.data import Abundances
 from kmono_jax.data.checks import MAX_COUNT
-from kmono_jax.inference.resampling import sample_counts
 from kmono_jax.inference.richness.estimates import (
     Fits,
     Floats,
@@ -98,6 +97,8 @@ def _resamples(
 
     It yields the resamples' frequencies, and their numbers, as many at a time as fit in memory.
     """
+    from kmono_jax.inference.resampling import sample_counts  # few estimates need the samplers
+
     fitted_cells = shortened(sample).largest if options.fits else 0
     needed = max(options.tested_cells or sample.largest, options.estimated_cells, fitted_cells)
     cells = sample.cells(min(sample.largest, needed))

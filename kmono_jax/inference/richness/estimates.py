@@ -12,7 +12,6 @@ from jax import Array
 from numpy.typing import NDArray
 
 from kmono_jax.data import Abundances
-from kmono_jax.inference.fit import fit_monotone
 from kmono_jax.inference.richness.options import RichnessOptions
 from kmono_jax.kernels.methods.hypothesis import UNLIMITED
 from kmono_jax.kernels.richness import OrderEstimates, empirical_richness, fitted_richness
@@ -130,6 +129,8 @@ def mixture_table(occasions: float | None, dtype: DType = "float64") -> Mixtures
 
 def fit_orders(batch: Any, k_max: int, *, lumped: bool = False) -> Fits:
     """The start of each data set's fit at every order, and the status of each fit."""
+    from kmono_jax.inference.fit import fit_monotone  # the solvers take long to import, and few estimates need them
+
     fits = [fit_monotone(batch, k, lumped=lumped, gradient_steps=0) for k in range(1, k_max + 1)]
     status = np.where(np.column_stack([fit.converged for fit in fits]), Status.OK, Status.NOT_CONVERGED)
     return np.stack([fit.head(k_max) for fit in fits], axis=1), status.astype(np.int32)

@@ -2,30 +2,31 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from importlib import import_module
 from typing import Any, Literal, get_args
 
 from kmono_jax.kernels.methods.adapted import AdaptedMethod, reads_contrasts
 from kmono_jax.kernels.methods.base import ShapeMethod
-from kmono_jax.kernels.methods.bootstrap import P1Boot, P2Boot
-from kmono_jax.kernels.methods.cone.combined import Combined
-from kmono_jax.kernels.methods.cone.cox_shi import CoxShi
-from kmono_jax.kernels.methods.cone.pearson import Cone
-from kmono_jax.kernels.methods.deviance import Deviance
-from kmono_jax.kernels.methods.gaussian.tuned import P1, P2
 from kmono_jax.kernels.methods.hypothesis import Method
 
 MethodName = Literal["p1", "p2", "p1boot", "p2boot", "cone", "combined", "cox_shi", "deviance"]
 Calibration = Literal["tuned", "plain"]
 
-METHODS: dict[str, Callable[[], Any]] = {
-    "p1": P1,
-    "p2": P2,
-    "p1boot": P1Boot,
-    "p2boot": P2Boot,
-    "cone": Cone,
-    "combined": Combined,
-    "cox_shi": CoxShi,
-    "deviance": Deviance,
+
+def _defined_in(module: str, name: str) -> Callable[[], Any]:
+    """A method is imported when it is first asked for, since some bring in many solvers."""
+    return lambda: getattr(import_module(f"{__package__}.{module}"), name)()
+
+
+METHODS = {
+    "p1": _defined_in("gaussian.tuned", "P1"),
+    "p2": _defined_in("gaussian.tuned", "P2"),
+    "p1boot": _defined_in("bootstrap", "P1Boot"),
+    "p2boot": _defined_in("bootstrap", "P2Boot"),
+    "cone": _defined_in("cone.pearson", "Cone"),
+    "combined": _defined_in("cone.combined", "Combined"),
+    "cox_shi": _defined_in("cone.cox_shi", "CoxShi"),
+    "deviance": _defined_in("deviance", "Deviance"),
 }
 CALIBRATIONS = get_args(Calibration)
 

@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 from kmono_jax.data.abundances import Abundances
 from kmono_jax.data.checks import MAX_COUNT, shown
 from kmono_jax.data.reading.options import Reading
-from kmono_jax.data.samples import Samples
+from kmono_jax.data.samples import ONLY_SAMPLE, Samples
 
-ONLY_SAMPLE = "all"
 _COMMONEST_NAMED, _SINGLETONS_NAMED = 5, 3
 
 # The classes that a sample has counts for (numbers or a slice; a class may recur), and the counts.
