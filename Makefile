@@ -2,12 +2,13 @@ PYTHON ?= $(shell command -v python3 || command -v python)
 VENV ?= .venv
 BIN = $(VENV)/bin
 RELEASE = b16c2e2
+GPU =
 PYTEST = $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
 # The slow tests that CI runs: the manual's examples, and those that guard users' data.
 GUARDS = tests/test_docs.py tests/data tests/release \
 	$(shell find tests -name 'test_*.py' | grep -E 'test_[a-z_]*(checkpoint|stor|file)' | grep -v '^tests/data/')
 
-.PHONY: demo test test-guards test-slow test-release lint notebooks docs bench gpu-check release-check
+.PHONY: demo test test-guards test-slow test-release lint notebooks docs bench bench-manual bench-release bench-growth gpu-check release-check
 
 demo: $(VENV)/.installed
 	$(BIN)/kmono richness drug_users
@@ -45,9 +46,19 @@ build/node_modules:
 docs: notebooks build/node_modules $(VENV)/.installed-docs
 	NO_MKDOCS_2_WARNING=1 PATH="$(abspath $(BIN)):$$PATH" $(BIN)/mkdocs build --strict
 
-bench: $(VENV)/.installed build/release-$(RELEASE)
+# GPU=cuda or GPU=cuda12 also installs JAX's plugin for a card.
+bench: $(VENV)/.installed-bench $(GPU:%=$(VENV)/.installed-%)
+	$(BIN)/python -m benchmarks.speed peers $(ONLY)
+
+bench-manual: $(VENV)/.installed-bench
+	$(BIN)/python -m benchmarks.speed peers --manual
+
+bench-release: $(VENV)/.installed build/release-$(RELEASE)
 	$(BIN)/python -m compileall -q kmono_jax
-	$(BIN)/python -m benchmarks.speed.compare build/release-$(RELEASE) $(ONLY)
+	$(BIN)/python -m benchmarks.speed release build/release-$(RELEASE) $(ONLY)
+
+bench-growth: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.speed growth $(ONLY)
 
 build/release-$(RELEASE): | $(BIN)/pip
 	$(BIN)/python -m pip install -q --no-deps --target $@ "git+file://$(CURDIR)@$(RELEASE)"

@@ -5,10 +5,11 @@ JAX is imported only where it is used, so that a command which needs none is mea
 
 import os
 import platform
-import resource
+import re
+import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -42,22 +43,46 @@ def peak_megabytes() -> float:
     """The largest resident memory of this process so far."""
     if sys.platform == "linux":  # where ru_maxrss starts from the parent's
         return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+    import resource  # which Windows lacks
+
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
 def machine() -> str:
+    """The cards that JAX uses, the processor, the cores that this process may use, and the versions."""
     import jax
 
     devices = jax.local_devices()
-    return (
-        f"{len(devices)} x {devices[0].device_kind} ({devices[0].platform}); {os.cpu_count()} cores, "
-        f"{platform.machine()}; JAX {jax.__version__}; Python {platform.python_version()}"
-    )
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    hardware = f"{_processor()}, {cores} {'core' if cores == 1 else 'cores'}"
+    if devices[0].platform != "cpu":
+        hardware = f"{len(devices)} x {devices[0].device_kind}, with {hardware}"
+    elif len(devices) > 1:
+        hardware += f" as {len(devices)} devices"
+    return f"{hardware}; JAX {jax.__version__}; Python {platform.python_version()}"
+
+
+def _processor() -> str:
+    name = platform.processor()
+    if sys.platform == "linux":
+        found = re.search(r"^model name\s*:(.*)", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
+        name = found[1] if found else name
+    elif sys.platform == "darwin":
+        name = subprocess.run(
+            ["/usr/sbin/sysctl", "-n", "machdep.cpu.brand_string"], capture_output=True, text=True
+        ).stdout
+    return name.strip() or platform.machine()
+
+
+def table_lines(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[str]:
+    yield "| " + " | ".join(header) + " |"
+    yield "|" + "---|" * len(header)
+    for row in rows:
+        yield "| " + " | ".join(map(str, row)) + " |"
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Rows are printed as they come, so that a long run shows progress."""
-    print("| " + " | ".join(header) + " |\n|" + "---|" * len(header), flush=True)
-    for row in rows:
-        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+    for line in table_lines(header, rows):
+        print(line, flush=True)
     print()

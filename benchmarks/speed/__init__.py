@@ -1,1 +1,1 @@
-"""Every batched path against the last release and against NumPy or SciPy: `make bench`."""
+"""The package's speed against its peers, against the last release, and at ten times the batch."""

@@ -1,17 +1,9 @@
-"""What stands beside each speed. Each function compares our run with a peer's, or with the release's."""
-
-from typing import Any, NamedTuple
+"""What stands beside each ratio. Each function says in a few words how far our results are from the peer's."""
 
 import numpy as np
 from scipy import stats
 
-
-class Run(NamedTuple):
-    wall: float
-    cpu: float
-    count: int
-    result: Any
-    megabytes: float
+from benchmarks.speed.timing import Run
 
 
 def rates(ours: Run, peer: Run) -> str:
@@ -20,35 +12,63 @@ def rates(ours: Run, peer: Run) -> str:
     pooled = (mine * runs + theirs * peer_runs) / (runs + peer_runs)
     variance = pooled * (1 - pooled) * (1 / runs + 1 / peer_runs)
     largest_z = np.max(abs(mine - theirs) / np.sqrt(variance + min(runs, peer_runs) ** -2.0))
-    return f"{mine.size} rates, largest z {largest_z:.1f}"
+    return f"within {largest_z:.1f} SE"
 
 
-def pvalues(ours: Run, peer: Run) -> str:
-    """The error is measured, as the spread between two seeds."""
-    error = np.sqrt(np.mean(np.subtract(*ours.result) ** 2) / 2)
-    settings, each = peer.result.shape
-    gap = abs(ours.result[0].reshape(settings, -1)[:, :each] - peer.result).max()
-    return f"rms error {error:.4f}; at most {gap:.3f} from the peer"
+def risks(ours: Run, peer: Run) -> str:
+    losses = peer.result
+    error = losses.std(axis=1) * np.sqrt(1 / ours.count + 1 / peer.count)
+    return f"within {np.max(abs(ours.result - losses.mean(axis=1)) / error):.1f} SE"
 
 
-def fits(ours: Run, peer: Run) -> str:
-    """The median against SciPy, whose basis stops short of some knots."""
-    (pmf, converged), cells = ours.result, min(ours.result[0].shape[1], peer.result.shape[1])
-    gap = np.median(abs(pmf[: peer.count, :cells] - peer.result[:, :cells]).max(axis=1))
-    return f"{np.mean(converged):.2%} certified; median gap {gap:.0e}"
+def values(ours: Run, peer: Run) -> str:
+    return _within(ours.result[: peer.count], peer.result)
 
 
-def estimates(ours: Run, peer: Run) -> str:
-    return f"the same estimate in {np.mean(np.isclose(ours.result[: peer.count], peer.result)):.0%}"
+def simulated_pvalues(ours: Run, peer: Run) -> str:
+    first, second = ours.result
+    error = np.sqrt(np.mean((first - second) ** 2) / 2)
+    gap = np.max(abs(first[:, : peer.result.shape[1]] - peer.result))
+    return f"within {gap:.3f}; rms error {error:.3f}"
+
+
+def least_squares_fits(ours: Run, peer: Run) -> str:
+    """The median, since SciPy's basis stops short of the knots that a few fits need."""
+    pmfs, converged = ours.result
+    gaps = abs(pmfs[: peer.count] - peer.result[:, : pmfs.shape[1]]).max(axis=1)
+    return f"median gap {np.median(gaps):.0e}{_failures(converged)}"
+
+
+def likelihood_fits(ours: Run, peer: Run) -> str:
+    logliks, converged = ours.result
+    return _within(logliks[: peer.count], peer.result) + _failures(converged)
+
+
+def intervals(ours: Run, peer: Run) -> str:
+    gaps = abs(ours.result[: peer.count] - peer.result) / np.diff(peer.result, axis=1)
+    return f"within {gaps.max():.1%} of width"
+
+
+def k_monotone_richness(ours: Run, peer: Run) -> str:
+    same = np.isclose(ours.result[: peer.count, 0], peer.result)
+    return f"equal in {same.sum()} of {same.size}"
+
+
+def chao1_and_ace(ours: Run, peer: Run) -> str:
+    return _within(ours.result[: peer.count, -2:], peer.result)
 
 
 def draws(ours: Run, peer: Run) -> str:
     pairs = zip(ours.result, peer.result, strict=True)
-    least = min(stats.ks_2samp(np.ravel(mine), np.ravel(theirs)).pvalue for mine, theirs in pairs)
-    return f"{len(ours.result)} Kolmogorov-Smirnov tests, least p {least:.2f}"
+    least = min(stats.ks_2samp(np.ravel(mine), theirs).pvalue for mine, theirs in pairs)
+    return f"least KS p-value {least:.2f}"
 
 
-def largest_change(ours: Run, release: Run) -> float:
-    """Both use the same seeds, so they should differ by rounding alone."""
-    pairs = zip(ours.result, release.result, strict=True)
-    return max(np.max(abs(np.subtract(mine, theirs, dtype=float))) for mine, theirs in pairs)
+def _within(mine: np.ndarray, theirs: np.ndarray) -> str:
+    gap = np.max(abs(mine - theirs))
+    return "equal" if gap == 0 else f"within {gap:.0e}"
+
+
+def _failures(converged: np.ndarray) -> str:
+    failed = np.count_nonzero(~converged)
+    return f"; {failed:,} of {converged.size:,} not converged" if failed else ""

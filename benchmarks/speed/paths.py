@@ -1,154 +1,199 @@
-"""What is timed. Each side prepares its input and returns the call; ours uses only what the release has too."""
+"""Every path of the package that is timed.
+
+The release runs this file too, so a name that it lacks may be used only inside a path marked `in_release=False`.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
 import kmono_jax as km
-from benchmarks.speed import accuracy, peers
-from benchmarks.speed.peers import ORDERS, Setting, draw
-
-HEADLINE = [
-    ("poisson:h=3", 1000),
-    ("poisson:h=5", 5000),
-    ("spline1:h=3", 5000),
-    ("spline2:h=4", 5000),
-    ("spline3:h=2", 30000),
-]
-ON_THE_BOUNDARY = [("poisson:h=3", 1000, 3), ("spline1:h=3", 5000, 3), ("spline2:h=4", 5000, 5)]
-
-Side = Callable[[int], Callable[[], Any]]
+from benchmarks.speed import inputs
+from benchmarks.speed.inputs import CONVEX, FIT_ORDER, FITTED, MODELS, ONE_DATA_SET, ORDERS, Setting
+from benchmarks.speed.timing import Call, Job
 
 
 class Path(NamedTuple):
-    """A side takes the number of items, which it spreads evenly over its settings."""
+    """A job and the items of one call, which take about a third of a second on two cores.
 
-    ours: Side
+    On a faster device `make bench` gives it up to `most_times` as many. That is low where an item takes much memory.
+    """
+
+    job: Job
     count: int
-    peer_name: str = ""
-    peer: Side | None = None
-    peer_count: int = 0
-    accuracy: Callable[..., str] | None = None
+    most_times: int = 1024
+    in_release: bool = True
 
 
-def power(settings: Sequence[Setting], methods: Sequence[str], count: int, **options: Any) -> Callable[[], Any]:
-    options |= {"ks": range(1, ORDERS + 1), "methods": methods, "replicates": count // len(settings), "progress": False}
-    return lambda: [km.power_study(name, sizes=size, **options).rejection_rate[0, 0] for name, size in settings]
+def power_study(methods: Sequence[str], count: int, **options: Any) -> Call:
+    options |= {"ks": range(1, ORDERS + 1), "methods": methods, "replicates": count // len(MODELS), "progress": False}
+    return lambda: [km.power_study(name, sizes=size, **options).rejection_rate[0, 0] for name, size in MODELS]
 
 
-def degrees(count: int) -> Callable[[], Any]:
-    each = count // len(HEADLINE)
+def degree_study(count: int) -> Call:
+    each = count // len(MODELS)
     options = {"replicates": each, "progress": False}
-    return lambda: [km.degree_study(name, sizes=size, **options).counts[0, 0] / each for name, size in HEADLINE]
+    return lambda: [km.degree_study(name, sizes=size, **options).counts[0, 0] / each for name, size in MODELS]
 
 
-def pvalues(method: str, count: int) -> Callable[[], Any]:
-    batches = [(draw(name, size, count // len(ON_THE_BOUNDARY) // 2), k) for name, size, k in ON_THE_BOUNDARY]
-    return lambda: [
-        np.concatenate([km.monotonicity_test(counts, k, method=method, seed=seed).pvalue for counts, k in batches])
-        for seed in (0, 1)
-    ]
+def estimator_study(count: int) -> Call:
+    options = {"sizes": inputs.SAMPLE_SIZE, "shape": CONVEX, "replicates": count, "progress": False}
+    return lambda: km.estimator_study({"geometric": inputs.CONVEX_PMF}, **options).risk.ravel()
 
 
-def cone(cells: int, count: int) -> Callable[[], Any]:
-    counts = peers.zipf_counts(cells, count)
+def richness_study(count: int) -> Call:
+    return lambda: [km.richness_study("abundance:h=2", replicates=count, progress=False).mean]
+
+
+def pvalues(method: str, count: int) -> Call:
+    """Indexed [seed, model, data set]. The spread between the two seeds measures their error."""
+    batches, test = inputs.boundary_batches(count // 2), partial(km.monotonicity_test, method=method)
+    return lambda: np.array([[test(counts, k, seed=seed).pvalue for counts, k in batches] for seed in (0, 1)])
+
+
+def long_cone_tests(cells: int, count: int) -> Call:
+    counts = inputs.zipf_counts(cells, count)
     return lambda: km.monotonicity_test(counts, 4, method="cone").statistic
 
 
-def fits(setting: Setting, count: int) -> Callable[[], Any]:
-    counts = draw(*setting, count)
+def clustered_tests(count: int) -> Call:
+    totals = inputs.cluster_totals(count)
+    return lambda: km.shape_test(km.Histogram.from_clusters(totals), CONVEX, method="cone").pvalue
+
+
+def least_squares_fits(setting: Setting, count: int) -> Call:
+    counts = inputs.model_counts(setting, count)
 
     def call() -> Any:
-        fit = km.fit_monotone(counts, peers.FIT_ORDER)
+        fit = km.fit_monotone(counts, FIT_ORDER)
         return fit.head(counts.shape[1]), fit.converged
 
     return call
 
 
-def richness(count: int) -> Callable[[], Any]:
-    rows = peers.communities(count)
-    samples = [km.Abundances.from_frequencies({j + 1: row[j] for j in np.flatnonzero(row)}) for row in rows]
-    return lambda: [result.estimate for result in km.estimate_richness(samples).values()]
+def likelihood_fits(count: int) -> Call:
+    counts = inputs.convex_counts(count)
+
+    def call() -> Any:
+        fit = km.fit_shape(counts, CONVEX, loss="likelihood")
+        return fit.loglik, fit.converged
+
+    return call
 
 
-def simulated(count: int) -> Callable[[], Any]:
-    models = [(km.model(name), size) for name, size in HEADLINE]
+def bands(count: int) -> Call:
+    counts = inputs.convex_counts(count)
+
+    def call() -> Any:
+        band = km.confidence_band(counts, CONVEX, truncated=True)
+        return np.stack([band.lower, band.upper], axis=1)
+
+    return call
+
+
+def bootstrap_intervals(count: int) -> Call:
+    counts = inputs.convex_counts(count)
+    return lambda: np.column_stack(km.bootstrap(counts, _mean).interval)
+
+
+def _mean(counts: jax.Array) -> jax.Array:
+    return counts @ jnp.arange(len(counts), dtype=counts.dtype) / counts.sum()
+
+
+def richness(count: int) -> Call:
+    """Each row holds the k-monotone estimate, the interval, and then the two estimates that scikit-bio has too."""
+    table = inputs.community_table(count)
+
+    def call() -> Any:
+        results = km.estimate_richness(table, layout="table", samples_in="rows").values()
+        rows = [(r.estimate, *r.interval, r.others["chao1_bias_corrected"], r.others["ace"]) for r in results]
+        return np.array(rows, float)
+
+    return call
+
+
+def curves(count: int) -> Call:
+    table = inputs.community_table(count)
+    return lambda: [curve.classes for curve in km.rarefy(table, layout="table", samples_in="rows").values()]
+
+
+def chao1_and_ace(count: int) -> Call:
+    table = inputs.community_table(count)
+    abundant = 11  # neither estimator tells this abundance from a higher one
+
+    def estimates(abundances: jax.Array) -> jax.Array:
+        frequencies = jnp.bincount(jnp.minimum(abundances, abundant), length=abundant + 1)[1:].astype(float)
+        kernels = km.kernels.chao1_bias_corrected, km.kernels.ace
+        return jnp.stack([kernel(frequencies, lumped=True).estimate for kernel in kernels])
+
+    of_table = jax.jit(jax.vmap(estimates))
+
+    def call() -> Any:
+        with jax.enable_x64(True):
+            return np.asarray(of_table(table))
+
+    return call
+
+
+def sampling(count: int) -> Call:
+    models = [(km.model(name), size) for name, size in MODELS]
     return lambda: [km.sample_counts(pmf, size, replicates=count // len(models))[:, 0].copy() for pmf, size in models]
 
 
-def resampled(rows: int, count: int) -> Callable[[], Any]:
-    batches, resamples = [draw(*setting, rows) for setting in HEADLINE], count // rows // len(HEADLINE)
-    return lambda: [km.resample(counts, _first_cell, resamples=resamples) - counts[:, :1] for counts in batches]
+def resampling(rows: int, count: int) -> Call:
+    batches, resamples = [inputs.model_counts(setting, rows) for setting in MODELS], count // rows // len(MODELS)
+    return lambda: [km.resample(counts, _first_cell, resamples=resamples) for counts in batches]
 
 
-def _first_cell(counts: Any) -> Any:
+def _first_cell(counts: jax.Array) -> jax.Array:
     return counts[0]
 
 
-def _gaussian(settings: Sequence[Setting], count: int) -> Path:
-    ours, peer = partial(power, settings, ("p1", "p2")), partial(peers.gaussian, settings)
-    return Path(ours, count, "vectorised NumPy", peer, count // 8, accuracy.rates)
+def repeated(name: str, count: int) -> Call:
+    return lambda: [SMALL_CALLS[name]() for _ in range(count)]
 
 
-def _study(method: str, count: int, peer_name: str, peer: Side, peer_count: int) -> Path:
-    return Path(partial(power, HEADLINE, [method]), count, peer_name, peer, peer_count, accuracy.rates)
-
-
-_ALL_FIVE = _gaussian(HEADLINE, 500_000)
-LITERAL, SCIPY, NUMPY = "the literal formulas", "SciPy's NNLS", "NumPy's sampler"
-PATHS = {
-    **{f"P1 and P2 study, {name}, d = {size}": _gaussian([(name, size)], 400_000) for name, size in HEADLINE},
-    "P1 and P2 study, all five": _ALL_FIVE._replace(
-        peer_name=LITERAL, peer=partial(peers.literal, HEADLINE), peer_count=100
-    ),
-    "P1 and P2 study, all five, float32": _ALL_FIVE._replace(ours=partial(_ALL_FIVE.ours, dtype="float32")),
-    **{
-        f"{name} study": _study(name, 2500, "vectorised NumPy", partial(peers.bootstrap, HEADLINE, name), 500)
-        for name in ("p1boot", "p2boot")
-    },
-    **{
-        f"{name} study": _study(name, 10_000, SCIPY, partial(peers.cone_rates, HEADLINE, name), 100)
-        for name in ("cone", "combined")
-    },
-    "degree study": Path(degrees, 10_000, SCIPY, partial(peers.degrees, HEADLINE), 100, accuracy.rates),
-    **{
-        f"p-values of {name.upper()}": Path(
-            partial(pvalues, name), 12_000, LITERAL, partial(peers.pvalues, ON_THE_BOUNDARY, name), 60, accuracy.pvalues
-        )
-        for name in ("p1", "p2")
-    },
-    **{
-        # SciPy's NNLS does not reach the optimum on supports this long.
-        f"cone test, {cells:,} cells": Path(partial(cone, cells), count)
-        for cells, count in ((128, 64), (1024, 1))
-    },
-    **{
-        f"fits, {name}": Path(
-            partial(fits, (name, size)), 10_000, SCIPY, partial(peers.fits, (name, size)), 2000, accuracy.fits
-        )
-        for name, size in (("poisson:h=3", 1000), ("spline2:h=3", 5000))
-    },
-    "estimate_richness": Path(richness, 1000, LITERAL, peers.richness, 10, accuracy.estimates),
-    "sample_counts": Path(simulated, 1_000_000, NUMPY, partial(peers.simulated, HEADLINE), 500_000, accuracy.draws),
-    **{
-        name: Path(
-            partial(resampled, rows), 10**6, NUMPY, partial(peers.resampled, HEADLINE, rows), 500_000, accuracy.draws
-        )
-        for name, rows in (("resample, one data set", 1), ("resample, 200 data sets", 200))
-    },
+# On one small data set, a call's time is nearly all spent in Python.
+SMALL_CALLS: dict[str, Callable[[], Any]] = {
+    "one test": lambda: km.monotonicity_test(ONE_DATA_SET, 2).pvalue,
+    "one cone test": lambda: km.monotonicity_test(ONE_DATA_SET, 2, method="cone").pvalue,
+    "one degree": lambda: km.estimate_degree(ONE_DATA_SET).degree,
+    "one fit": lambda: km.fit_monotone(ONE_DATA_SET, 2).pmf,
+    "one estimate of richness": lambda: km.estimate_richness(km.example("drug_users")).estimate,
+    "one curve": lambda: km.rarefy(km.example("drug_users")).classes,
+    "one small study": lambda: km.power_study("poisson:h=3", replicates=1000, progress=False).rejection_rate,
+    "one resampling": lambda: km.resample(ONE_DATA_SET, _first_cell),
 }
 
-_COUNTS = [176, 202, 78, 35, 8, 1]
-FIRST_CALLS: dict[str, Callable[[], Any]] = {
-    "one test": lambda: km.monotonicity_test(_COUNTS, 2).pvalue,
-    "one cone test": lambda: km.monotonicity_test(_COUNTS, 2, method="cone").pvalue,
-    "one degree": lambda: km.estimate_degree(_COUNTS).degree,
-    "one fit": lambda: km.fit_monotone(_COUNTS, 2).pmf,
-    "one estimate of richness": lambda: km.estimate_richness(km.example("drug_users")).estimate,
-    "100 estimates of richness": lambda: richness(100)(),
-    "a power study": lambda: km.power_study("poisson:h=3", progress=False).rejection_rate,
-    "a degree study": lambda: km.degree_study("poisson:h=3", replicates=1000, progress=False).counts,
-    "one resampling": lambda: km.resample(_COUNTS, _first_cell),
+PATHS = {
+    "P1 and P2 study": Path(partial(power_study, ["p1", "p2"]), 250_000),
+    "P1 and P2 study, float32": Path(partial(power_study, ["p1", "p2"], dtype="float32"), 250_000),
+    "p1boot study": Path(partial(power_study, ["p1boot"]), 2500),
+    "p2boot study": Path(partial(power_study, ["p2boot"]), 1000),
+    "cone study": Path(partial(power_study, ["cone"]), 10_000),
+    "combined study": Path(partial(power_study, ["combined"]), 10_000),
+    "degree study": Path(degree_study, 10_000),
+    "estimator study": Path(estimator_study, 4000, in_release=False),
+    "richness study": Path(richness_study, 10_000),
+    "p-values of P1": Path(partial(pvalues, "p1"), 6000),
+    "p-values of P2": Path(partial(pvalues, "p2"), 6000),
+    "cone test, 128 cells": Path(partial(long_cone_tests, 128), 128),
+    "cone test, 1,024 cells": Path(partial(long_cone_tests, 1024), 1),
+    "clustered cone test": Path(clustered_tests, 4000, most_times=16, in_release=False),
+    "least-squares fit": Path(partial(least_squares_fits, FITTED), 20_000, most_times=64),
+    "least-squares fit, spline": Path(partial(least_squares_fits, ("spline2:h=3", 5000)), 10_000),
+    "likelihood fit": Path(likelihood_fits, 4000, most_times=256, in_release=False),
+    "confidence band": Path(bands, 50, in_release=False),
+    "bootstrap interval": Path(bootstrap_intervals, 250, in_release=False),
+    "richness, full report": Path(richness, 1000, most_times=64),
+    "richness, Chao1 and ACE": Path(chao1_and_ace, 5000, most_times=16),
+    "richness, curve": Path(curves, 100),
+    "sampling": Path(sampling, 1_000_000, most_times=16),
+    "resampling, one data set": Path(partial(resampling, 1), 1_000_000, most_times=64),
+    "resampling, 200 data sets": Path(partial(resampling, 200), 1_000_000),
+    **{name: Path(partial(repeated, name), 50, most_times=1) for name in SMALL_CALLS},
 }
