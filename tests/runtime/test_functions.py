@@ -14,6 +14,8 @@ from scipy import stats
 
 import kmono_jax as km
 from kmono_jax.runtime import programs
+from kmono_jax.runtime.functions import user
+from kmono_jax.runtime.functions.sealed import seal_of
 from kmono_jax.runtime.functions.traced import trace
 from kmono_jax.runtime.precision import float64
 
@@ -43,6 +45,45 @@ def test_a_changed_global_or_array_is_seen(monkeypatch):
         monkeypatch.setitem(globals(), "CELL", cell)
         weights[:] = weight
         np.testing.assert_allclose(resamples(share), weight * resamples()[:, cell] / 100)
+
+
+def test_a_plain_statistic_is_traced_again_only_when_a_number_that_it_reads_has_changed(monkeypatch):
+    traces, counts = [], jax.ShapeDtypeStruct((2,), "float32")
+    monkeypatch.setattr(user, "trace", lambda *given: traces.append(1) or trace(*given))
+
+    def value(shift, cell):
+        monkeypatch.setitem(globals(), "CELL", cell)
+        traces.clear()
+        traced = user.traced_statistic(lambda c: sum(c[CELL] + shift for _ in range(2)), counts, "float32")
+        return float(traced(np.array([1, 10], "f4"))), bool(traces)
+
+    found = [value(shift, cell) for shift, cell in [(1.0, 0), (1.0, 0), (2.0, 0), (2.0, 1), (1.0, 0)]]
+    assert found == [(4, True), (4, False), (6, True), (24, True), (4, False)]
+
+
+def _importing(counts):
+    import os
+
+    return counts[int(os.environ["CELL"])]
+
+
+@pytest.mark.parametrize(
+    "statistic",
+    [
+        lambda counts: counts * LARGE,
+        lambda counts: counts[COUNTS[0]],
+        lambda counts: [counts * np.random.default_rng().random() for _ in range(2)],
+        lambda counts, table=(1, [2]): counts * table[1][0],
+        lambda counts, *, held=Path(): counts * held.stat().st_size,
+        lambda counts: counts * jnp.load("weights.npy"),
+        lambda counts: counts * float(input()),
+        lambda counts: _importing(counts),
+        _importing,
+        partial(jnp.multiply, LARGE),
+    ],
+)
+def test_a_statistic_that_reads_anything_changeable_is_never_taken_to_be_unchanged(statistic):
+    assert seal_of(statistic) is None
 
 
 def test_a_sweep_over_numbers_and_arrays_compiles_once(compilations):

@@ -2,11 +2,12 @@
 
 `jax.jit` knows a function by its identity. So it keeps running the old program after a global has changed, and it
 compiles each fresh lambda anew. We trace the function at every call instead, and look up what it traced to.
+Only a statistic that `sealed` shows to be unchanged is spared that.
 """
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import jax
@@ -60,7 +61,7 @@ class Traced:
         leaves = [jax.ShapeDtypeStruct(result.aval.shape, result.aval.dtype) for result in self.steps.jaxpr.outvars]
         return jax.tree.unflatten(self.steps.structure, leaves)
 
-    @property
+    @cached_property
     def cost(self) -> Cost:
         return cost_of(self.steps.jaxpr)
 

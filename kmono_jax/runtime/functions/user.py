@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from jax import Array
 from kmono_jax.runtime.devices import current
 from kmono_jax.runtime.functions.fingerprints import Source, array_part, digest, package_digest
 from kmono_jax.runtime.functions.jaxprs import calls_python, cost_of, program_parts
+from kmono_jax.runtime.functions.sealed import seal_of
 from kmono_jax.runtime.functions.traced import Traced, jaxpr_of, trace
 from kmono_jax.runtime.precision import DType
 
@@ -139,7 +140,21 @@ def traced_statistic(statistic: Any, counts: jax.ShapeDtypeStruct, dtype: DType)
     """A function of one data set's counts that returns any pytree of arrays, traced as it is now, or refused."""
     if not callable(statistic):
         raise ValueError(f"statistic must be a function of one data set's counts; got {statistic!r}.")
+    if (seal := seal_of(statistic)) is None:
+        return _traced_afresh(statistic, counts, dtype)
+    kept = _kept_for(seal, counts.shape, counts.dtype, dtype)
+    if not kept:
+        kept.append(_traced_afresh(statistic, counts, dtype))
+    return kept[0]
 
+
+@lru_cache(maxsize=64)
+def _kept_for(*_: Hashable) -> list[Traced]:
+    """The place for one trace."""
+    return []
+
+
+def _traced_afresh(statistic: Any, counts: jax.ShapeDtypeStruct, dtype: DType) -> Traced:
     def once() -> tuple[Traced, str]:
         with _explained("statistic", "def my_statistic(counts), in JAX, which returns an array or a pytree of arrays"):
             traced = trace(statistic, _apply_statistic, (counts,), dtype)
