@@ -105,16 +105,16 @@ def check_counts(counts: ArrayLike, name: str = "counts") -> NDArray[np.float64]
     """Whole, non-negative counts, as float64, which holds them exactly."""
     array = check_non_negative(counts, name)
     totals = array.sum(axis=-1)
-    fractional = array != np.round(array)
-    scaled = np.isclose(totals, 1, atol=0.01) | np.isclose(totals, 100, atol=0.5)
-    _refuse(
-        fractional & scaled[..., None],
-        array,
-        name,
-        "these look like frequencies or percentages, which have lost the sample size, so pass the counts, or "
-        "Histogram.from_covariance(shares, covariance)",
-    )
-    _refuse(fractional, array, name, _NOT_WHOLE)
+    if (fractional := array != np.rint(array)).any():
+        scaled = np.isclose(totals, 1, atol=0.01) | np.isclose(totals, 100, atol=0.5)
+        _refuse(
+            fractional & scaled[..., None],
+            array,
+            name,
+            "these look like frequencies or percentages, which have lost the sample size, so pass the counts, or "
+            "Histogram.from_covariance(shares, covariance)",
+        )
+        _refuse(fractional, array, name, _NOT_WHOLE)
     _refuse(totals >= MAX_TOTAL, totals, f"the total of {name}", "totals are exact only below 2^53")
     return array
 
@@ -132,7 +132,7 @@ def check_pmf(pmf: ArrayLike, name: str = "pmf") -> NDArray[np.float64]:
 
 
 def _refuse(bad: NDArray[np.bool_], values: NDArray[np.float64], name: str, reason: str) -> None:
-    if np.any(bad):
+    if bad.any():
         index = np.unravel_index(np.argmax(bad), np.shape(bad))
         place = f"[{', '.join(map(str, index))}]" if index else ""
         raise ValueError(f"{name}{place} is {values[index]:.15g}: {reason}.")

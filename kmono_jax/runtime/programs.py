@@ -8,10 +8,10 @@ import os
 import secrets
 import sys
 import threading
-from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import cache, lru_cache, update_wrapper
+from itertools import count
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
@@ -83,8 +83,7 @@ class Program(Generic[Result]):
     def __call__(self, *args: Any, **kwargs: Any) -> Result:
         _refuse_a_fork()
         signature, leaves = self.signature(*args, **kwargs)
-        # Kernels mark what is undefined or unused with NaN and infinity, and report real failures by a status.
-        with jax.debug_nans(False), jax.debug_infs(False):
+        with _allowing_nans():
             return _store.get(signature, lambda: _build(signature, leaves))(*leaves)
 
     def signature(self, *args: Any, **kwargs: Any) -> tuple[Signature, list[Any]]:
@@ -110,6 +109,17 @@ def _refuse_a_fork() -> None:
             "This process was forked from one that had already computed, and JAX would hang in it; "
             'start workers with multiprocessing.get_context("spawn").'
         )
+
+
+def _allowing_nans() -> AbstractContextManager[Any]:
+    """Kernels mark what is undefined or unused with NaN and infinity, and report real failures by a status."""
+    return _without_checks() if jax.debug_nans.value or jax.debug_infs.value else nullcontext()
+
+
+@contextmanager
+def _without_checks() -> Iterator[None]:
+    with jax.debug_nans(False), jax.debug_infs(False):
+        yield
 
 
 def _type_of(leaf: Any) -> Hashable:
@@ -195,21 +205,24 @@ class _Entry:
     def __init__(self) -> None:
         self.building = threading.Lock()  # threads that want the same program wait for the first to build it
         self.executable: Callable[..., Any] | None = None
+        self.last_used = 0
 
 
 class _Store:
     """The `MOST_PROGRAMS` programs that were used last."""
 
     def __init__(self) -> None:
-        self._entries: OrderedDict[Signature, _Entry] = OrderedDict()
+        self._entries: dict[Signature, _Entry] = {}
+        self._clock = count()
         self._lock = threading.Lock()
 
     def get(self, signature: Signature, build: Callable[[], Callable[..., Any]]) -> Callable[..., Any]:
         with self._lock:
-            entry = self._entries.pop(signature, None) or _Entry()
-            self._entries[signature] = entry
+            # One look-up, since hashing a signature is a good part of a small call.
+            entry = self._entries.get(signature) or self._entries.setdefault(signature, _Entry())
+            entry.last_used = next(self._clock)
             while len(self._entries) > MOST_PROGRAMS:
-                self._entries.popitem(last=False)
+                del self._entries[min(self._entries.items(), key=lambda item: item[1].last_used)[0]]
         with entry.building:
             if entry.executable is None:
                 entry.executable = build()
