@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from benchmarks.harness import table_lines
 from benchmarks.speed.timing import CHECKOUT
@@ -20,7 +21,7 @@ START, END = "<!-- `make bench-manual` writes from here -->", "<!-- to here -->"
 
 _MISSING = "not installed"
 # A peer's colour is that of the first of these words that its name holds.
-_COLOURS = {"reference": "#999999", "NumPy": "#0072B2", "SciPy": "#E69F00", "scikit-bio": "#009E73"}
+_COLOURS = {"reference": "#B0B0B0", "NumPy": "#56B4E9", "SciPy": "#E69F00", "scikit-bio": "#009E73"}
 
 
 class Row(NamedTuple):
@@ -78,11 +79,14 @@ def figure(rows: Sequence[Row], hardware: str) -> Figure:
         axes.barh(place, ratio - 1, left=1, height=0.66, color=colour)
         label = f"{rounded(ratio)}\N{MULTIPLICATION SIGN} {row.peer}" if row.ratio else f"{row.peer} is {_MISSING}"
         end = max(ratio, row.core_ratio or 1, 1)
-        axes.annotate(label, (end, place), (6, 0), textcoords="offset points", va="center", fontsize=9)
+        text = axes.annotate(label, (end, place), (5, 0), textcoords="offset points", va="center", fontsize=9)
+        text.set_bbox({"color": "white", "pad": 0.5})  # over the grid
     if per_core := [(row.core_ratio, place) for row, place in zip(rows, places, strict=True) if row.core_ratio]:
-        style = {"markersize": 4.5, "markerfacecolor": "white", "markeredgewidth": 0.8}
-        axes.plot(*zip(*per_core, strict=True), "ko", label="per core (CPU time)", **style)
-        axes.legend(loc="lower right", frameon=False, fontsize=9, handletextpad=0)
+        (marks,) = axes.plot(*zip(*per_core, strict=True), "k|", markersize=9, markeredgewidth=1.4)
+        labels = ["by the wall clock", "per core (CPU time)"]
+        axes.legend(
+            [Patch(color=_COLOURS["reference"]), marks], labels, loc="lower right", fontsize=9, edgecolor="none"
+        )
 
     ratios = [ratio for row in rows for ratio in (row.ratio, row.core_ratio) if ratio]
     least, most = min([*ratios, 1]) / 1.3, max([*ratios, 10])
@@ -99,8 +103,7 @@ def figure(rows: Sequence[Row], hardware: str) -> Figure:
     axes.set_axisbelow(True)
     axes.axvline(1, color="black", linewidth=0.8)
     axes.spines[:].set_visible(False)
-    drawn.suptitle("kmono_jax beside its peers", fontweight="bold")
-    drawn.supxlabel(hardware, fontsize=9, color="#555555", wrap=True)
+    drawn.suptitle(f"kmono_jax beside its peers\n{hardware}", fontsize=11, wrap=True)
     return drawn
 
 
