@@ -25,9 +25,15 @@ try:
 finally:
     print(peak_megabytes(), file=sys.stderr)
 """
+SCRIPT = """
+import kmono_jax as km
+km.enable_cache()
+data = km.example("drug_users")
+print(km.{})
+"""
 BARE_JAX = "import jax; jax.devices()"
 HEADER = ["cold, s", "warm, s", "times JAX's start", "warm peak, MB"]
-ROUNDS = 5
+ROUNDS = 15
 
 
 class Run(NamedTuple):
@@ -46,20 +52,23 @@ def run(script: str, arguments: Sequence[str], cache: str) -> Run:
     return Run(cpu, float(done.stderr.split()[-1]) if script == COMMAND else 0, done.stdout)
 
 
-def cold_and_warm(*arguments: str) -> tuple[list[str], str]:
+def cold_and_warm(*arguments: str, script: str = COMMAND, rounds: int = 5) -> tuple[list[str], str]:
     """Warm runs take turns with a bare start of JAX, since a machine's speed drifts."""
     with tempfile.TemporaryDirectory() as cache:
-        cold = run(COMMAND, arguments, cache)
-        pairs = [(run(COMMAND, arguments, cache), run(BARE_JAX, [], cache)) for _ in range(ROUNDS)]
+        cold = run(script, arguments, cache)
+        pairs = [(run(script, arguments, cache), run(BARE_JAX, [], cache)) for _ in range(rounds)]
     if any(warm.printed != cold.printed for warm, _ in pairs):
-        raise RuntimeError(f"The cache changed the output of kmono {' '.join(arguments)}.")
+        raise RuntimeError(f"The cache changed the output of {' '.join(arguments) or script}.")
     seconds, ratio = median(warm.cpu for warm, _ in pairs), median(warm.cpu / bare.cpu for warm, bare in pairs)
-    return [f"{cold.cpu:.1f}", f"{seconds:.2f}", f"{ratio:.2f}", f"{pairs[0][0].megabytes:.0f}"], cold.printed
+    peak = f"{pairs[0][0].megabytes:.0f}" if script == COMMAND else ""
+    return [f"{cold.cpu:.1f}", f"{seconds:.2f}", f"{ratio:.2f}", peak], cold.printed
 
 
 def start_up_rows() -> Iterator[list[str]]:
     for line in ("richness drug_users", "test drug_users", "fit drug_users -k 4", "power poisson:h=3"):
-        yield [f"`kmono {line}`", *cold_and_warm(*line.split())[0]]
+        yield [f"`kmono {line}`", *cold_and_warm(*line.split(), rounds=ROUNDS)[0]]
+    for call in ("estimate_richness(data)", "estimate_degree(data)", "fit_monotone(data, 4)"):
+        yield [f"a script: `km.{call}`", *cold_and_warm(script=SCRIPT.format(call), rounds=ROUNDS)[0]]
 
 
 def size_rows(path: Path) -> Iterator[list[str]]:
