@@ -16,8 +16,9 @@ def enable_cache() -> Path | None:
     """Keep compiled programs on disk, so that later scripts and notebooks start sooner. It shares the command's cache.
 
     Call it before the first computation. It returns the folder: your own cache folder, or the one that
-    `JAX_COMPILATION_CACHE_DIR` names. It returns None under `KMONO_NO_CACHE=1`, or if no folder can be made. It
-    also turns on JAX's own cache, which keeps your other programs. You may delete the folder at any time.
+    `JAX_COMPILATION_CACHE_DIR` names. It returns None under `KMONO_NO_CACHE=1`, or if your own folder cannot be made
+    or others can write to it. It also turns on JAX's own cache, which keeps your other programs. You may delete the
+    folder at any time.
     """
     global _folder
     if os.environ.get("KMONO_NO_CACHE"):
@@ -28,6 +29,8 @@ def enable_cache() -> Path | None:
         try:
             # Whoever can write to the cache can run code as this user.
             own_folder().mkdir(mode=0o700, parents=True, exist_ok=True)
+            if not is_private(own_folder().stat()):
+                return None
         except OSError:
             return None
         folder = str(own_folder())
@@ -62,9 +65,10 @@ def prune(folder: Path) -> None:
 
     JAX's own entries count too if they are in our own cache folder. In a folder that the user named they are theirs.
     """
-    paths = list(folder.iterdir())
-    if folder.parent == own_folder():
-        paths += folder.parent.glob("*-cache")
+    paths: list[Path] = []
+    with suppress(OSError):  # the user may delete the folder at any time
+        paths += folder.iterdir()
+        paths += folder.parent.glob("*-cache") if folder.parent == own_folder() else ()
     entries = []
     for path in paths:
         with suppress(OSError):  # another process may be pruning too

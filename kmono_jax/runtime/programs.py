@@ -12,13 +12,14 @@ from collections.abc import Callable, Hashable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import cache, lru_cache, update_wrapper
 from itertools import count
+from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
 import numpy as np
 
 from kmono_jax.kernels.support.xla import compiler_settings
-from kmono_jax.runtime.cache import programs_folder
+from kmono_jax.runtime.cache import programs_folder, prune
 from kmono_jax.runtime.disk import entries
 from kmono_jax.runtime.disk.keys import key_of
 
@@ -143,12 +144,20 @@ def _settings() -> tuple[Hashable, ...]:
 
 def _build(signature: Signature, leaves: list[Any]) -> Callable[..., Any]:
     """The program from disk if it is there, and otherwise compiled, and saved if it can be."""
-    folder = programs_folder()
-    key = key_of(signature) if folder else None
-    if folder is None or key is None:
+    if (folder := programs_folder()) is None:
         return _compile(trace(signature, leaves).lower(), signature.quick)
-    if program := entries.load(folder, key):
-        return program
+    key = key_of(signature) if entries.supported() else None
+    if key and (stored := entries.load(folder, key)):
+        return stored
+    if key:
+        program = _compile_and_save(signature, leaves, folder, key)
+    else:  # JAX's own cache still spares the compiling
+        program = _compile(trace(signature, leaves).lower(), signature.quick)
+    prune(folder)
+    return program
+
+
+def _compile_and_save(signature: Signature, leaves: list[Any], folder: Path, key: str) -> jax.stages.Compiled:
     # A program that comes out of JAX's own cache cannot be saved again. Under a new name it is never found there.
     suffix = f"_{secrets.token_hex(8)}"
     lowered = trace(signature, leaves, suffix).lower()

@@ -70,6 +70,21 @@ def test_a_damaged_entry_is_replaced(traces, folder):
         assert [traces(), traces()] == [True, False]
 
 
+def test_an_entry_that_can_be_neither_read_nor_replaced_costs_only_time(traces, folder):
+    traces()
+    (entry,) = folder.iterdir()
+    entry.unlink()
+    entry.mkdir()
+    assert traces()
+
+
+def test_no_cache_is_turned_on_in_our_own_folder_if_others_can_write_to_it(tmp_path):
+    (tmp_path / "kmono_jax").mkdir()
+    (tmp_path / "kmono_jax").chmod(0o777)
+    script = "import os; print(km.enable_cache(), os.environ.get('JAX_COMPILATION_CACHE_DIR'))"
+    assert printed(start(script, tmp_path)) == "None None"
+
+
 @pytest.mark.parametrize("loose", ["folder", "entry"])
 def test_nothing_is_read_that_another_user_could_have_written(traces, folder, loose):
     traces()
@@ -137,6 +152,16 @@ def test_processes_share_the_folder_at_once_and_see_an_edited_source_file(tmp_pa
     with open(copy / "kernels" / "operators.py", "a") as file:
         file.write("\n_original = spline\ndef spline(*arguments):\n    return 2 * _original(*arguments)\n")
     assert printed(start(script, tmp_path, copy.parent)) == "[1. 1.]"
+
+
+@pytest.mark.slow
+def test_without_the_experimental_interface_jaxs_own_cache_serves_within_the_size_limit(tmp_path):
+    script = "import sys; sys.modules['jax.experimental.serialize_executable'] = None; print(km.spline(1, 1))"
+    kept = []
+    for prefix in ("", "", "from kmono_jax.runtime import cache; cache.MOST_BYTES = 0; "):
+        assert printed(start(prefix + script, tmp_path)) == "[0.5 0.5]"
+        kept.append(set(tmp_path.glob("kmono_jax/jit_spline-*")))
+    assert (len(kept[0]), kept[1], kept[2]) == (1, kept[0], set())
 
 
 @pytest.mark.slow

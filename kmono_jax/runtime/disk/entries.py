@@ -15,7 +15,7 @@ import jax
 import numpy as np
 
 from kmono_jax.data.writing import write_atomically
-from kmono_jax.runtime.cache import is_private, prune
+from kmono_jax.runtime.cache import is_private
 
 _CHECKSUM_BYTES = 32
 
@@ -24,6 +24,15 @@ class _Entry(NamedTuple):
     serialized: tuple[bytes, Any, Any]  # the executable, and the structures of its arguments and result
     device_ids: list[int]
     calls_lapack: bool
+
+
+def supported() -> bool:
+    """Whether this JAX still has the experimental interface that entries rest on."""
+    try:
+        from jax.experimental.serialize_executable import deserialize_and_load, serialize  # noqa: F401
+    except ImportError:
+        return False
+    return True
 
 
 def load(folder: Path, key: str) -> Callable[..., Any] | None:
@@ -44,7 +53,6 @@ def save(folder: Path, key: str, lowered: jax.stages.Lowered, program: jax.stage
         content = pickle.dumps(_Entry(serialize(program), device_ids, "@lapack_" in lowered.as_text()))
         write_atomically(folder / key, _checksum(key, content) + content)
         (folder / key).chmod(0o600)
-        prune(folder)
 
 
 def _load(path: Path, key: str) -> Callable[..., Any] | None:
