@@ -54,7 +54,7 @@ def key_of(signature: Any) -> str | None:
 def _source_has_changed() -> bool:
     """Whether the package was edited or upgraded under this process, whose code may then match no digest."""
     try:
-        return any(file.stat().st_mtime > IMPORTED_AT for file in source_files())
+        return any(os.stat(file).st_mtime > IMPORTED_AT for file in source_files())
     except OSError:
         return True
 

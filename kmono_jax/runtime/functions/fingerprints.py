@@ -5,6 +5,7 @@ Checkpoints store these digests. A change in what is fed to one stops every stor
 
 import hashlib
 import inspect
+import os
 import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping
@@ -49,14 +50,17 @@ def package_digest() -> str:
     """Tells apart two copies of this package that share a version number."""
     total = hashlib.sha256()
     for file in source_files():
-        total.update(file.read_bytes().replace(b"\r\n", b"\n") + b"\0")  # a clone on Windows may have either ending
+        with open(file, "rb") as source:
+            total.update(source.read().replace(b"\r\n", b"\n") + b"\0")  # a clone on Windows may have either ending
     return total.hexdigest()[:12]
 
 
 @cache
-def source_files() -> list[Path]:
-    """All of this package's Python files."""
-    return sorted(Path(__file__).parents[2].rglob("*.py"), key=Path.as_posix)
+def source_files() -> list[str]:
+    """All of this package's Python files. Every short run lists them, and `Path.rglob` takes several times as long."""
+    folders = os.walk(Path(__file__).parents[2])
+    files = (os.path.join(folder, name) for folder, _, names in folders for name in names if name.endswith(".py"))
+    return sorted(files, key=lambda file: file.replace(os.sep, "/"))
 
 
 def is_users_module(name: str | None) -> bool:
