@@ -47,7 +47,7 @@ class Differences(Contrasts):
             squares += cell * ((weight * size - sums) * (1 / size)) ** 2
             outside -= cell
         values = sums * (1 / size)
-        variances = (squares + jnp.maximum(outside, 0) * values**2) * (1 / size)
+        variances = stored((squares + jnp.maximum(outside, 0) * values**2) * (1 / size))
         # Rows that cannot vary are kept from the root, for a finite gradient.
         sigma = jnp.where(variances == 0, 0, jnp.sqrt(jnp.where(variances == 0, 1, variances)))
         tested = jax.lax.broadcasted_iota(jnp.int32, counts.shape, 0) < row_count

@@ -33,12 +33,13 @@ def head(values: Float[Array, "... cells"], width: int) -> Float[Array, "... wid
 
 def quotient(top: Float[Array, " *#shape"], bottom: Float[Array, " *#shape"]) -> Float[Array, " *shape"]:
     """top / bottom, and 0 where bottom is not positive. Masking the result alone would leave a NaN gradient."""
-    return jnp.where(bottom > 0, top / jnp.where(bottom > 0, bottom, 1), 0)
+    # The division comes last, here and in `root`: XLA would copy a final mask, and all behind it, into every use.
+    return jnp.where(bottom > 0, top, 0) / jnp.where(bottom > 0, bottom, 1)
 
 
 def root(variance: Float[Array, " *shape"]) -> Float[Array, " *shape"]:
     """The square root, and 0 with gradient 0 where the variance is not positive."""
-    return jnp.where(variance > 0, jnp.sqrt(jnp.where(variance > 0, variance, 1)), 0)
+    return jnp.sqrt(jnp.where(variance > 0, variance, 1)) / jnp.where(variance > 0, jnp.ones_like(variance), jnp.inf)
 
 
 def at_least(values: Float[Array, " *shape"], floor: ArrayLike) -> Float[Array, " *shape"]:

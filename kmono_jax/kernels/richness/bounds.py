@@ -12,6 +12,7 @@ from kmono_jax.kernels.richness.arithmetic import at_least, head, normal_quantil
 from kmono_jax.kernels.richness.classical import chao1_unseen, corrected_unseen, point_estimate
 from kmono_jax.kernels.richness.occasions import fits_occasions
 from kmono_jax.kernels.status import Status
+from kmono_jax.kernels.support.xla import stored
 
 
 class Limits(NamedTuple):
@@ -69,10 +70,10 @@ def least_unseen(
     cells, j = at_least(head(counts, 4), 1), jnp.arange(1, 4, dtype=counts.dtype)
     spread = root(jnp.log1p(_relative_variance(cells[0], cells[1], share)))
     chao = (1 - share) * corrected_unseen(counts) * jnp.exp(-z * spread)
-    ratios = quotient((j + 1) * cells[1:] / cells[:-1], 1 - j * share)
+    ratios = stored(quotient((j + 1) * cells[1:] / cells[:-1], 1 - j * share))
     low, high = ratios[:-1], ratios[1:]
     steps, errors = high - low, root(low**2 / cells[:2] + (low + high) ** 2 / cells[1:3] + high**2 / cells[2:])
-    rise, next_rise = jnp.maximum(steps[0] - z * errors[0], 0), steps[1] + z * errors[1]
+    rise, next_rise = stored(jnp.maximum(steps[0] - z * errors[0], 0)), stored(steps[1] + z * errors[1])
     gain = quotient(rise**2, ratios[1] * jnp.maximum(next_rise, rise))
     return jnp.maximum(chao * (1 + jnp.where((exact >= 4) & (share < 0.3), gain, 0)) - 0.5, 0)
 

@@ -11,6 +11,7 @@ from kmono_jax.kernels.richness.arithmetic import at_least, head, normal_quantil
 from kmono_jax.kernels.richness.bounds import Limits, least_unseen, limits_of
 from kmono_jax.kernels.richness.classical import chao1_unseen
 from kmono_jax.kernels.richness.families import CELLS, Mixtures, mixtures
+from kmono_jax.kernels.support.xla import stored
 
 MOST_EVIDENCE = 1000  # classes: no family is exactly true, so no sample counts for more
 # Of the share of the evidence that this takes from the families, Chao1 gets these parts.
@@ -54,7 +55,7 @@ def mixture_richness(
         """On the log scale of the total, but with no cancellation where few classes are unseen."""
         weight = part * observed / (MOST_EVIDENCE + observed)
         logs = (1 - weight) * jnp.log1p(unseen / observed) + weight * jnp.log1p(chao / observed)
-        return at_least(observed * jnp.expm1(logs), floor)
+        return stored(at_least(observed * jnp.expm1(logs), floor))
 
     # No singleton does not prove that none was to be expected, so the upper limit supposes one.
     unseen, some = shrunk(singletons * jnp.exp(mean), CHAO_IN_ESTIMATE), at_least(singletons, 1)

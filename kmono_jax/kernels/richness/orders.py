@@ -7,7 +7,7 @@ from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 from jaxtyping import Float, Int
 
-from kmono_jax.kernels.operators import lumped_cell, one_data_set, stencil
+from kmono_jax.kernels.operators import lumped_cell, one_data_set, pascal_rows
 from kmono_jax.kernels.richness.arithmetic import at_least, head, root
 from kmono_jax.kernels.status import Status, status_unless, usable
 
@@ -70,7 +70,7 @@ def fitted_richness(
 
 def unseen_weights(k_max: int, dtype: DTypeLike) -> Float[Array, "{k_max}+1 {k_max}"]:
     """Row k, from 0, holds the weights of S_1, S_2, ... in N^k - D."""
-    return -stencil(jnp.arange(k_max + 1), k_max, dtype)[:, 1:]
+    return jnp.asarray([[-weight for weight in row[1:]] for row in pascal_rows(k_max)], dtype)
 
 
 def unseen_and_error(

@@ -129,7 +129,7 @@ def parsimonious_richness(
     estimate, error, status = _row(counts, table, degree)
     chances = tails(confidence, counts)
     bound, lower = jnp.minimum(_lower_limits(counts, degree, k_max, chances), estimate)
-    quantile = normal_quantile(chances[1])
+    quantile = normal_quantile(chances)[1]
     upper = _upper_limit(counts, degree, k_max, quantile, lumped_cell(lumped, len(counts)))
     upper = jnp.maximum(upper, estimate + quantile * error)
     return _richness(counts, estimate, error, lower, upper, bound, degree, status)
