@@ -130,7 +130,7 @@ def chao1_and_ace(count: int) -> Call:
         kernels = km.kernels.chao1_bias_corrected, km.kernels.ace
         return jnp.stack([kernel(frequencies, lumped=True).estimate for kernel in kernels])
 
-    of_table = jax.jit(jax.vmap(estimates))
+    of_table = jax.jit(partial(jax.lax.map, estimates, batch_size=500))  # one vmap would take 40 kB a row
 
     def call() -> Any:
         with jax.enable_x64(True):
