@@ -7,7 +7,6 @@ from typing import Protocol, TypeVar, runtime_checkable
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import erfinv
 from jax.typing import ArrayLike
 from jaxtyping import Float
 
@@ -54,7 +53,7 @@ def tails(confidence: ArrayLike, like: Array) -> Float[Array, " 2"]:
 
 def normal_quantile(tail: Float[Array, " *shape"]) -> Float[Array, " *shape"]:
     # One primitive, where ndtri takes a hundred to trace. XLA expands it into 200, and would copy those into each use.
-    return stored(math.sqrt(2) * erfinv(1 - 2 * tail))
+    return stored(math.sqrt(2) * jax.lax.erf_inv(1 - 2 * tail))
 
 
 def per_occasion(occasions: ArrayLike | None, like: Array) -> Float[Array, ""]:

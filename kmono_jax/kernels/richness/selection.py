@@ -6,7 +6,6 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import erfc
 from jax.typing import ArrayLike
 from jaxtyping import Float, Int
 
@@ -148,7 +147,7 @@ def simultaneous_quantile(tail: Float[Array, "..."], k_max: int) -> Float[Array,
 
     def newton(_: Array, c: Array) -> Array:
         bell = jnp.exp(-(c**2) / 2)
-        chance = erfc(c / math.sqrt(2)) / 2 + turning * bell
+        chance = jax.lax.erfc(c / math.sqrt(2)) / 2 + turning * bell
         return c + jnp.log(chance / tail) * chance / (bell * (1 / math.sqrt(2 * math.pi) + turning * c))
 
     return jax.lax.fori_loop(0, 6, newton, normal_quantile(tail))

@@ -6,7 +6,6 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import ndtri
 from jax.typing import ArrayLike, DTypeLike
 from jaxtyping import Float
 
@@ -76,6 +75,8 @@ class PCurve(Shape):
 @jax.jit  # or each call outside a trace would compile its loop again
 def _largest_rows(matrix: Float[Array, "rows bins"], edges: Float[Array, " bins+1"]) -> Float[Array, " rows"]:
     """The largest size of each row over the effects h, where a p-value is that of |Z + h|."""
+    from jax.scipy.special import ndtri  # slow to import, and every test imports this module
+
     thresholds = -ndtri(edges / 2)[:, None]
 
     def over(first: Array) -> Array:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import gammaln
 from jax.typing import ArrayLike
 from jaxtyping import Float
 
@@ -121,6 +120,6 @@ def _log_missed(n: Float[Array, ""], j: Float[Array, " cells"], m: Float[Array, 
 
 def _stirling_rest(x: Float[Array, " *shape"]) -> Float[Array, " *shape"]:
     small, inverse = jnp.minimum(x, 20), 1 / x
-    direct = gammaln(small) - (small - 0.5) * jnp.log(small) + small - math.log(2 * math.pi) / 2
+    direct = jax.lax.lgamma(small) - (small - 0.5) * jnp.log(small) + small - math.log(2 * math.pi) / 2
     series = inverse * (1 / 12 - inverse**2 * (1 / 360 - inverse**2 * (1 / 1260 - inverse**2 / 1680)))
     return jnp.where(x < 20, direct, series)
