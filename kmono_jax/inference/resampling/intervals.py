@@ -23,14 +23,16 @@ from kmono_jax.inference.validation import check_between, check_choice, check_in
 from kmono_jax.kernels.random.intervals import IntervalMethod, Summary, acceleration_of, summarise
 from kmono_jax.kernels.random.schemes import Observations
 from kmono_jax.kernels.status import Status
+from kmono_jax.kernels.support.xla import sorted_floats
 from kmono_jax.runtime.batches import in_chunks
 from kmono_jax.runtime.devices import current
 from kmono_jax.runtime.precision import DType
 from kmono_jax.runtime.programs import compiled
 from kmono_jax.runtime.seeds import Seed
 
-# The values that the host holds at once, unless one data set has more. A card needs many to be filled.
-_VALUES_FOR_A_CPU, _VALUES_FOR_AN_ACCELERATOR = 2**21, 2**25
+# The values that the host holds at once, unless one data set has more. A card needs many to be filled. On a CPU,
+# malloc keeps freed arrays of this size for every thread, so larger ones let the process grow for a long while.
+_VALUES_FOR_A_CPU, _VALUES_FOR_AN_ACCELERATOR = 2**19, 2**25
 _HELD_A_VALUE = 8  # in summarising
 
 
@@ -124,7 +126,10 @@ def _summarised(
         if isinstance(stack.schemes, Observations):
             shrink, step = np.asarray(stack.schemes.scale)[own] ** -0.5, -np.asarray(stack.schemes.step)[own]
         units_of = jackknife[rows] * step[:, None], stack.weights[own, :units], stack.strata[own, :units]
-        return _summaries(confidence, values[rows], estimate[rows], truth[rows], shrink, units_of, method=method)
+        # NumPy sorts over ten times as fast as XLA does on a CPU. An accelerator sorts for itself.
+        ordered = not current().accelerator
+        columns = np.sort(values[rows]) if ordered else values[rows], estimate[rows], truth[rows], shrink, units_of
+        return _summaries(confidence, *columns, method=method, ordered=ordered)
 
     held = resampler.resamples + units
     most = current().batch(_HELD_A_VALUE * held, streamed=max(held // 8, 1), itemsize=np.dtype(dtype).itemsize)
@@ -132,9 +137,10 @@ def _summarised(
     return jax.tree.map(lambda column: column.reshape(len(places), numbers), (estimate.copy(), summary))
 
 
-@partial(compiled, static_argnames="method")
-def _summaries(confidence: Array, *rows: Any, method: IntervalMethod) -> Summary:
+@partial(compiled, static_argnames=("method", "ordered"))
+def _summaries(confidence: Array, *rows: Any, method: IntervalMethod, ordered: bool) -> Summary:
     def one(values: Array, estimate: Array, truth: Array, shrink: Array, units: tuple[Array, ...]) -> Summary:
+        values = values if ordered else sorted_floats(values)
         values = jnp.where(shrink == 1, values, truth + shrink * (values - truth))
         return summarise(values, estimate, truth, acceleration_of(*units), confidence, method)
 

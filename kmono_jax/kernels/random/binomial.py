@@ -11,7 +11,7 @@ from kmono_jax.kernels.operators import polynomial
 from kmono_jax.kernels.random import series
 from kmono_jax.kernels.random.keys import uniform_of
 from kmono_jax.kernels.support.sharding import varying
-from kmono_jax.kernels.support.xla import only_if_needed, repeat_while_needed
+from kmono_jax.kernels.support.xla import only_if_needed, repeat_while_needed, stored
 
 SERIES_FROM = 24  # the least mean at which the series is as exact as the word
 _PASSES, _STEPS_A_PASS = 8, 8  # a smaller mean gives more than 64 with probability under 2^-37
@@ -22,7 +22,8 @@ def binomial(word: UInt[Array, ""], n: Float[Array, ""], p: Float[Array, ""], q:
     rarer = jnp.minimum(p, q)
     small, none = n * rarer < SERIES_FROM, varying(jnp.zeros_like(n), word, p)
     walked = _walk(uniform_of(word, 32, n.dtype), jnp.where(small, n, 0), rarer)
-    expanded = only_if_needed(~small, lambda: _expansion(_normal(word, n.dtype), n, rarer), none)
+    # Two short chains of arithmetic keep a CPU busier than one long one.
+    expanded = only_if_needed(~small, lambda: _expansion(stored(_normal(word, n.dtype)), n, rarer), none)
     draw = jnp.where(small, walked, expanded)
     return jnp.where(p <= q, draw, n - draw)
 
@@ -32,22 +33,25 @@ def _walk(uniform: Array, n: Array, p: Array) -> Array:
     odds = p / (1 - p)
 
     def walk(number: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
-        (term, rest, passed), start = state, (number * _STEPS_A_PASS).astype(p.dtype)
+        (term, rest, earlier, latest), start = state, (number * _STEPS_A_PASS).astype(p.dtype)
+        # A CPU does not vectorise a loop that overwrites an input. So each pass counts from zero, in a type of its own.
+        earlier, latest = earlier + latest, jnp.zeros_like(latest)
         reciprocals = 1 / (start + jnp.arange(1, _STEPS_A_PASS + 1, dtype=p.dtype))
         for step, reciprocal in enumerate(jnp.unstack(reciprocals)):
             rest -= term
-            passed += (rest >= 0).astype(p.dtype)
+            latest += (rest >= 0).astype(latest.dtype)
             term *= (n - (start + step)) * (odds * reciprocal)
-        return term, rest, passed
+        return term, rest, earlier, latest
 
     def unfinished(state: tuple[Array, ...]) -> Array:
-        term, rest, _ = state
+        term, rest, *_ = state
         return (rest >= term) & (term > 0) & (n > 0)
 
-    start: tuple[Array, ...] = (jnp.exp(n * jnp.log1p(-p)), uniform, jnp.zeros_like(n))
-    term, rest, passed = repeat_while_needed(_PASSES, walk, varying(start, uniform, n, p), unfinished)
+    none = jnp.zeros_like(n, jnp.int16)
+    start: tuple[Array, ...] = (jnp.exp(n * jnp.log1p(-p)), uniform, none, none)
+    term, rest, earlier, latest = repeat_while_needed(_PASSES, walk, varying(start, uniform, n, p), unfinished)
     # Rounding can leave the pmf's sum a few units short of 1. That sliver goes to the centre, not the far tail.
-    return jnp.where(rest >= term, jnp.floor(n * p), passed)
+    return jnp.where(rest >= term, jnp.floor(n * p), (earlier + latest).astype(n.dtype))
 
 
 def _normal(word: Array, dtype: Any) -> Array:

@@ -13,6 +13,7 @@ from kmono_jax.kernels.operators import one_data_set
 from kmono_jax.kernels.random.intervals import IntervalMethod, acceleration_of, summarise
 from kmono_jax.kernels.random.resampling import resample
 from kmono_jax.kernels.random.schemes import Observations
+from kmono_jax.kernels.support.xla import sorted_floats
 
 _CELLS_AT_ONCE = 256  # of the jackknife
 
@@ -73,7 +74,7 @@ def bootstrap_interval(
 
     def of_number(estimate: Array, values: Array, jackknife: Array) -> tuple[Array, ...]:
         acceleration = acceleration_of(jackknife, counts, jnp.zeros_like(cells))
-        found = summarise(values, estimate, estimate, acceleration, confidence, method)
+        found = summarise(sorted_floats(values), estimate, estimate, acceleration, confidence, method)
         return found.standard_error, found.lower, found.upper, found.undefined
 
     def of_array(estimate: Array, values: Array, jackknife: Array) -> tuple[Array, ...]:

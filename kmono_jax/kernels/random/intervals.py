@@ -9,8 +9,6 @@ from jax.scipy.special import erfinv, ndtr, ndtri
 from jax.typing import ArrayLike
 from jaxtyping import Bool, Float, Int
 
-from kmono_jax.kernels.support.xla import sorted_floats
-
 IntervalMethod = Literal["bca", "percentile", "basic"]
 
 
@@ -44,7 +42,7 @@ def summarise(
     """The summary of one number.
 
     Args:
-        values: the statistic of each resample.
+        values: the statistic of each resample, in rising order with NaN last.
         estimate: that of the data.
         truth: that of the population from which the resamples were drawn: the data, or a fit.
         acceleration: see `acceleration_of`. Only BCa reads it.
@@ -64,7 +62,7 @@ def summarise(
     if method == "bca":
         surplus = jnp.sum(values < truth, dtype=values.dtype) - jnp.sum(values > truth, dtype=values.dtype)
         levels = jnp.where(jnp.isnan(truth), jnp.nan, _corrected(levels, surplus, count, acceleration))
-    lower, upper = _quantiles(sorted_floats(values), count, levels)
+    lower, upper = _quantiles(values, count, levels)
     if method == "basic":
         lower, upper = estimate - (upper - truth), estimate - (lower - truth)
     return Summary(
