@@ -85,8 +85,10 @@ def _inverse_root(gram: Float[Array, "slots slots lanes"]) -> Float[Array, "slot
     # Gaussian elimination turns the rows of [gram, I] into those of [inverse of T, T']. Each column that it clears
     # on the left makes room for one that it fills on the right, so one matrix holds both.
     def eliminate(rows: Array, i: Array) -> tuple[Array, Array]:
-        pivot_row = unfused(jnp.where(slot == i, 1, rows[i]) * jax.lax.rsqrt(rows[i, i]))
-        multipliers = jnp.where(slot > i, pivot_row, 0)
+        scale = jax.lax.rsqrt(rows[i, i])
+        pivot_row = unfused(jnp.where(slot == i, 1, rows[i]) * scale)
+        # Read from `rows` again, these keep XLA from updating it in place, which a CPU does not vectorise.
+        multipliers = jnp.where(slot > i, rows[i] * scale, 0)
         reduced = jnp.where(slot == i, 0, rows) - multipliers[:, None] * pivot_row
         return reduced, jnp.where(slot > i, 0, pivot_row)
 
@@ -149,8 +151,10 @@ def descend(
         weights, slope = weights + change, (1 - length) * slope
         return weights, slope, _released(factor, leaving), labels, moved + change, nearest >= -1
 
-    start = (face.weights, face.slope, face.factor, face.labels, jnp.zeros_like(face.weights), wanted)
-    weights, slope, factor, labels, moved, moving = repeat(MOVES, move, start, face.weights)
+    state = (face.weights, face.slope, face.factor, face.labels, jnp.zeros_like(face.weights), wanted)
+    for _ in range(MOVES):  # unrolled, so that a caller who drops the last factor does not pay for it
+        state = move(state)
+    weights, slope, factor, labels, moved, moving = state
     factored = face.factored & (labels != EMPTY)
     return face._replace(labels=labels, weights=weights, slope=slope, factored=factored, factor=factor), moved, moving
 
@@ -177,7 +181,7 @@ def _released(
 ) -> Float[Array, "slots slots lanes"]:
     """Reflect the one direction that needs the leaving column into that column's place, and clear it."""
     row = total(jnp.where(leaving[:, None], factor, 0))
-    mirror = jnp.where(leaving, row + jnp.copysign(jnp.sqrt(dot(row, row)), row), row)
+    mirror = unfused(jnp.where(leaving, row + jnp.copysign(jnp.sqrt(dot(row, row)), row), row))
     size = dot(mirror, mirror)
     image = dot(factor, mirror) * jnp.where(size > 0, 2 / size, 0)
     return jnp.where(leaving[:, None] | leaving, 0, factor - image[:, None] * row)

@@ -137,16 +137,14 @@ def _reach_missed_cells(loss: Likelihood, mixture: Mixture, badly_needed: Bool[A
 
 def newton_step(loss: Loss, mixture: Mixture, tolerance: Array) -> tuple[Array, Array]:
     """The labels and weights after a step towards the minimum of the quadratic model."""
-    gram = gram_of(loss, mixture)
-    face = active_set.factored_face(mixture.labels, mixture.weights, -_pull(loss, mixture)[1], gram)
+    face = active_set.factored_face(mixture.labels, mixture.weights, -_pull(loss, mixture)[1], gram_of(loss, mixture))
     everywhere = jnp.ones_like(tolerance, bool)
     face, change, _ = active_set.descend(face, everywhere, everywhere, jnp.zeros_like(tolerance))
 
-    length = loss.step_length(mixture.pmf, dot(change, mixture.values))
+    length = loss.step_length(mixture.pmf, unfused(dot(change, mixture.values)))
     weights = jnp.where(length < 1, mixture.weights + length * change, face.weights)
-    # A weight is dust if no excess would notice its loss.
-    slot = places(len(weights))
-    stiffness = total(jnp.where(slot[:, None] == slot, gram, 0))
+    # A weight is dust if no excess would notice its loss. Reading the Gram matrix's diagonal would build it twice.
+    stiffness = total(mixture.values**2 * unfused(loss.curvature(mixture.pmf)), 1) + loss.size
     in_use = weights * stiffness > tolerance / 64
     return jnp.where(in_use, mixture.labels, EMPTY), jnp.where(in_use, weights, 0)
 
