@@ -130,12 +130,18 @@ def factor_next(face: Face, gram_times: Callable[[Array], Array], noise: Callabl
 
 
 def descend(
-    face: Face, unit_sum: Bool[Array, " lanes"], wanted: Bool[Array, " lanes"], leeway: Float[Array, " lanes"]
+    face: Face,
+    unit_sum: Bool[Array, " lanes"],
+    wanted: Bool[Array, " lanes"],
+    leeway: Float[Array, " lanes"],
+    *,
+    unroll: bool = False,
 ) -> tuple[Face, Array, Array]:
     """Move towards the minimum on the face. Each move arrives, or drops the column whose weight reaches zero first.
 
     Also returns the change of the weights, which is free of their rounding, and whether more moves are needed.
     If they are, the new face's `slope` is that to go on with. A sum within `leeway` of 1 is left as it is.
+    With `unroll`, a caller that drops the new factor does not pay for its last update.
     """
     slots = places(len(face.labels), face.labels.dtype)
 
@@ -151,10 +157,8 @@ def descend(
         weights, slope = weights + change, (1 - length) * slope
         return weights, slope, _released(factor, leaving), labels, moved + change, nearest >= -1
 
-    state = (face.weights, face.slope, face.factor, face.labels, jnp.zeros_like(face.weights), wanted)
-    for _ in range(MOVES):  # unrolled, so that a caller who drops the last factor does not pay for it
-        state = move(state)
-    weights, slope, factor, labels, moved, moving = state
+    start = (face.weights, face.slope, face.factor, face.labels, jnp.zeros_like(face.weights), wanted)
+    weights, slope, factor, labels, moved, moving = repeat(MOVES, move, start, face.weights, unroll=unroll)
     factored = face.factored & (labels != EMPTY)
     return face._replace(labels=labels, weights=weights, slope=slope, factored=factored, factor=factor), moved, moving
 

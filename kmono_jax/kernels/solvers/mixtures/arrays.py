@@ -70,11 +70,13 @@ def choose(condition: Bool[Array, "... lanes"], chosen: Tree, other: Tree) -> Tr
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, other)
 
 
-def repeat(times: int, advance: Callable[[Tree], Tree], start: Tree, source: Array) -> Tree:
+def repeat(times: int, advance: Callable[[Tree], Tree], start: Tree, source: Array, *, unroll: bool = False) -> Tree:
     """A loop of known length, for which an accelerator does not wait for the host. It varies as `source` does."""
-    return jax.lax.scan(lambda state, _: (varying(advance(state), source), None), varying(start, source), length=times)[
-        0
-    ]
+
+    def turn(state: Tree, _: None) -> tuple[Tree, None]:
+        return varying(advance(state), source), None
+
+    return jax.lax.scan(turn, varying(start, source), length=times, unroll=unroll)[0]
 
 
 def factors_per_division(like: Array) -> int:

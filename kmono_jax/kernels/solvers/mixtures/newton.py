@@ -139,7 +139,7 @@ def newton_step(loss: Loss, mixture: Mixture, tolerance: Array) -> tuple[Array, 
     """The labels and weights after a step towards the minimum of the quadratic model."""
     face = active_set.factored_face(mixture.labels, mixture.weights, -_pull(loss, mixture)[1], gram_of(loss, mixture))
     everywhere = jnp.ones_like(tolerance, bool)
-    face, change, _ = active_set.descend(face, everywhere, everywhere, jnp.zeros_like(tolerance))
+    face, change, _ = active_set.descend(face, everywhere, everywhere, jnp.zeros_like(tolerance), unroll=True)
 
     length = loss.step_length(mixture.pmf, unfused(dot(change, mixture.values)))
     weights = jnp.where(length < 1, mixture.weights + length * change, face.weights)
