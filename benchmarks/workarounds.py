@@ -11,6 +11,7 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -32,12 +33,18 @@ def _study(method: str, replicates: int) -> Callable[[], Any]:
     return lambda: km.power_study(MODEL, **options).rejection_rate
 
 
+@jax.jit
+def _lower_ends(rows: jax.Array) -> jax.Array:
+    """By the kernel, since `km.bootstrap` sorts in NumPy on a CPU."""
+    return lax.map(lambda row: km.kernels.bootstrap_interval(jax.random.key(0), row, jnp.max).lower, rows)
+
+
 JOBS: dict[str, Callable[[], Any]] = {
     "P2 study": _study("p2", 200_000),
     "fits": lambda: km.fit_monotone(_rows(10_000), 4).head(16),
     "one fit": lambda: km.fit_monotone(_rows(1)[0], 4).head(16),
     "resampling": lambda: km.resample(_rows(128), jnp.max),
-    "bootstrap": lambda: km.bootstrap(_rows(16), jnp.max).interval.lower,
+    "bootstrap": lambda: np.asarray(_lower_ends(_rows(16))),
 }
 
 
