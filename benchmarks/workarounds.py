@@ -41,6 +41,7 @@ def _lower_ends(rows: jax.Array) -> jax.Array:
 
 JOBS: dict[str, Callable[[], Any]] = {
     "P2 study": _study("p2", 200_000),
+    "cone study": _study("cone", 5000),
     "fits": lambda: km.fit_monotone(_rows(10_000), 4).head(16),
     "one fit": lambda: km.fit_monotone(_rows(1)[0], 4).head(16),
     "resampling": lambda: km.resample(_rows(128), jnp.max),
@@ -60,6 +61,7 @@ PLAIN: dict[str, tuple[str, dict[str, Any]]] = {
     "QUICK_SETTINGS": ("one fit", {"QUICK_SETTINGS": {}}),
     "off_power_of_two": ("P2 study", {"off_power_of_two": lambda size: size}),
     "stored": ("P2 study", {"stored": lambda values: values}),
+    "apart": ("cone study", {"apart": xla.stored}),
     "in_any_lane": ("resampling", {"in_any_lane": lambda flag: flag}),
     "only_if_needed": ("resampling", {"only_if_needed": lambda needed, work, stand_in: work()}),
     "repeat_while_needed": (

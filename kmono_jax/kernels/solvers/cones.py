@@ -11,7 +11,7 @@ from jaxtyping import Bool, Float
 from kmono_jax.kernels.solvers.lanes import contract
 from kmono_jax.kernels.solvers.nonnegative import project
 from kmono_jax.kernels.support.pytrees import Pytree
-from kmono_jax.kernels.support.xla import largest
+from kmono_jax.kernels.support.xla import largest, unfused
 
 
 class Nearest(NamedTuple):
@@ -66,7 +66,7 @@ class AbstractCone(Pytree, ABC):
 
     def holds(self, rows: Float[Array, " rows *lanes"]) -> Bool[Array, "*lanes"]:
         """Whether none of the tested rows is negative."""
-        return largest(jnp.where(self.tested, -rows, 0)) <= 0
+        return largest(unfused(jnp.where(self.tested, -rows, 0))) <= 0
 
 
 @dataclass(frozen=True, eq=False)

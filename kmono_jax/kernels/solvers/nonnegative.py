@@ -7,16 +7,16 @@ Generators are columns, and a batch lies on the last axis, where a CPU vectorise
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
-from jaxtyping import Bool, Float, UInt
+from jaxtyping import Bool, Float
 
-from kmono_jax.kernels.solvers.lanes import SMALL, contract, places
-from kmono_jax.kernels.support.xla import largest, stored, total
+from kmono_jax.kernels.solvers.frames import exchanged, first_place, frame_of, is_place, pick, repeat
+from kmono_jax.kernels.solvers.lanes import contract
+from kmono_jax.kernels.support.xla import apart, largest, stored, total
 
 # A generator's claim to move is at most 1 if it would improve the fit, and from 2 to 3 if it blocks the way.
-_BLOCKING, _WAITING = 2, 4
+_BLOCKING = 2
 # In float32: the gain that a fit may leave, as a share of its distance, and the condition past which none is seen.
 _MOST_GAIN, _MOST_CONDITION = 2**-11, 2**13
 
@@ -42,14 +42,18 @@ class Projection(NamedTuple):
 
 
 class _Search(NamedTuple):
-    # Column j of `frame` is generator j less its projection on the face or, for a generator of the face,
-    # the vector of the face's span that reads off its weight. `readings` are its products with the target.
+    # `readings` are the frame's products with the target. `mover` is the generator with the best claim to move.
     frame: Float[Array, "n m *lanes"]
     readings: Float[Array, " m *lanes"]
     face: Bool[Array, " m *lanes"]
     weights: Float[Array, " m *lanes"]
-    leverage: Float[Array, " n *lanes"]
-    moving: Bool[Array, "*lanes"]
+    claim: Float[Array, "*lanes"]
+    mover: Float[Array, "*lanes"]
+
+    def advanced(self) -> Float[Array, " m *lanes"]:
+        """The weights, moved towards the face's own fit until one of them blocks."""
+        remaining = jnp.maximum(self.claim - _BLOCKING, 0)[None]
+        return jnp.where(self.face, self.readings + remaining * (self.weights - self.readings), 0)
 
 
 def project(
@@ -80,9 +84,8 @@ def project(
     # The gap between the two thresholds keeps rounding from moving a generator in and out for ever.
     joins_above, leaves_below = (-tie / 4, -tie) if normals else (tie, tie / 4)
 
-    def step(search: _Search) -> _Search:
-        frame, readings, face, weights, *_ = search
-        squares = stored(jnp.maximum(contract(frame, frame), tiny))
+    def reviewed(frame: Array, readings: Array, face: Array, weights: Array) -> _Search:
+        squares = jnp.maximum(contract(frame, frame), tiny)
         gain = readings * abs(readings) / squares
         reach = jnp.where(weights > jnp.maximum(readings, 0), weights / (weights - readings), 0)
         blocking = jnp.where(~free & (gain < leaves_below), _BLOCKING + jnp.maximum(1 - reach, 0), 0)
@@ -91,27 +94,23 @@ def project(
             joining &= _is_new(squares, lengths)
         # The gain alone favours a knot's neighbours, and knots would creep along a long support a cell at a time.
         promise = jnp.where(joining, jnp.clip(gain * readings * unit, tiny, 1), 0)
-        claims = stored(jnp.where(face, blocking, jnp.where(free | (weights > 0), _WAITING, promise)))
+        claims = apart(jnp.where(face, blocking, promise))
         best = largest(claims)
-        j = count - largest(jnp.where(claims == best[None], count - places(claims).astype(claims.dtype), 1))
-        # Once the start is rebuilt, the weights move towards the face's own fit until one of them blocks.
-        built, remaining = best < _WAITING, jnp.maximum(best - _BLOCKING, 0)[None]
-        weights = jnp.where(face & built[None], readings + remaining * (weights - readings), weights)
-        search = search._replace(weights=weights, moving=best > 0)
-        return _exchange(search, generators, j.astype(jnp.uint32), built & (best >= _BLOCKING))
+        mover = first_place(claims >= jnp.maximum(best, tiny)[None], claims.dtype)
+        return _Search(frame, readings, face, weights, best, mover)
 
-    def turn(state: tuple[Array, _Search]) -> tuple[Array, _Search]:
-        steps, search = state
-        # XLA does not vectorise an update in place. Two steps a turn pass the frame between two buffers.
-        return (steps + 1, step(search)) if generators.size <= 4 * SMALL else (steps + 2, step(step(search)))
+    def step(search: _Search) -> _Search:
+        frame, readings, face, _, claim, mover = search
+        moves = is_place(mover, face)
+        frame, share = exchanged(frame, generators, face, mover, leaving=claim >= _BLOCKING)
+        readings = jnp.where(moves, 0, readings) - share * pick(readings, mover, 0)[None]
+        return reviewed(frame, apart(readings), face ^ moves, apart(jnp.where(moves, 0, search.advanced())))
 
-    def goes_on(state: tuple[Array, _Search]) -> Array:
-        return jnp.any(state[1].moving) & (state[0] < 12 * count + 100)
-
-    readings = contract(generators, rest[:, None])
-    nowhere = jnp.zeros_like(readings) > 0
-    first = _Search(generators, readings, nowhere, start, jnp.zeros_like(rest), ~nowhere[0])
-    _, found = jax.lax.while_loop(goes_on, turn, (jnp.int32(0), first))
+    face = free | (start > 0)
+    frame = frame_of(generators, face)
+    first = reviewed(frame, apart(start + contract(frame, rest[:, None])), face, start)
+    found = repeat(step, first, lambda search: search.claim > 0, most=12 * count + 100)
+    found = found._replace(weights=found.advanced())
 
     residual = residual_of(found.weights)
     slopes = stored(contract(generators, residual[:, None]))
@@ -121,7 +120,8 @@ def project(
         optimal &= _is_resolved(found, generators, residual, slopes, lengths, free, normals)
     used = jnp.where(found.face[None], generators, 0)
     projector = jnp.einsum("ig...,jg...->ij...", used, found.frame, precision="highest")
-    return Projection(found.weights, found.face, residual, projector, found.leverage, ~found.moving & optimal)
+    leverage = stored(contract(used, found.frame, 1))
+    return Projection(found.weights, found.face, residual, projector, leverage, (found.claim == 0) & optimal)
 
 
 def _is_new(squares: Float[Array, " m *lanes"], lengths: Float[Array, " m *lanes"]) -> Bool[Array, " m *lanes"]:
@@ -151,26 +151,3 @@ def _is_resolved(
     redundant = ~face & ~_is_new(spans**2, lengths) & normals
     settled = largest(jnp.where(free | redundant, 0, pull / spans)) <= _MOST_GAIN * (1 + jnp.sqrt(total(residual**2)))
     return settled & (largest(jnp.where(redundant, 0, condition)) <= _MOST_CONDITION)
-
-
-def _exchange(
-    search: _Search, generators: Float[Array, "n m *lanes"], j: UInt[Array, "*lanes"], leaving: Bool[Array, "*lanes"]
-) -> _Search:
-    """Where the search is moving, take generator j into the face or out of it (Greville's update)."""
-    frame, readings, face, weights, leverage, moving = search
-    chosen, leaving = (places(face).astype(j.dtype) == j[None]) & moving[None], leaving[None]
-    pivot, generator = (_pick(columns, j, 1)[:, None] for columns in (frame, generators))
-    scale = jnp.where(moving, 1 / total(pivot[:, 0] ** 2), 0)[None]
-    across = jnp.where(leaving, -contract(generators, pivot), contract(frame, generator))
-    share = stored(jnp.where(chosen, -1, jnp.where(face == leaving, contract(frame, pivot), across)) * scale)
-    frame = frame * stored(1 - chosen.astype(share.dtype))[None] - pivot * share[None]
-    weights = jnp.where(chosen & face, 0, weights)
-    readings = jnp.where(chosen, weights, readings) - share * _pick(readings, j, 0)[None]
-    leverage += jnp.where(leaving, -scale, scale) * pivot[:, 0] ** 2
-    return _Search(frame, readings, face ^ chosen, weights, leverage, moving)
-
-
-def _pick(values: Array, j: Array, axis: int) -> Array:
-    """Each lane's own entry j along an axis."""
-    entry = jnp.take_along_axis(values, jnp.expand_dims(j, range(axis + 1)), axis, mode="promise_in_bounds")
-    return stored(entry.squeeze(axis))

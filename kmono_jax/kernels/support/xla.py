@@ -59,6 +59,14 @@ def stored(values: Array) -> Array:
     return values / jnp.where(jnp.isnan(values), 2, jnp.ones_like(values))
 
 
+def apart(values: Array) -> Array:
+    """`stored`, in memory that none of their operands had. A CPU does not vectorise an update in place.
+
+    XLA overwrites an operand only if each element is read for itself alone, and this also reads the first row.
+    """
+    return values / jnp.where(values[:1] > jnp.inf, values, 1)
+
+
 @jax.custom_batching.custom_vmap
 def in_any_lane(flag: Bool[Array, ""]) -> Bool[Array, ""]:
     """The flag; under `vmap`, whether it is set anywhere in the batch.

@@ -12,13 +12,14 @@ from typing import Any, ClassVar
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.typing import ArrayLike
+from jax.typing import ArrayLike, DTypeLike
 from jaxtyping import Float
 
 from kmono_jax.kernels.contrasts.base import Contrasts
 from kmono_jax.kernels.methods.base import ShapeMethod
 from kmono_jax.kernels.methods.cone.distance import (
     FIT_WORK,
+    SCREEN_WORK,
     ConeDistance,
     cone_distance,
     fit_held,
@@ -31,9 +32,11 @@ from kmono_jax.kernels.methods.stages import Stage, verdict
 from kmono_jax.kernels.operators import resized
 from kmono_jax.kernels.random.normal import normal_cdf
 from kmono_jax.kernels.status import Status
-from kmono_jax.kernels.support.xla import in_any_lane, largest, stored, total
+from kmono_jax.kernels.support.xla import in_any_lane, largest, stored, total, unfused
 
 _BISECTIONS = 22
+# P1's level in float32 is within this share of the exact one, or else under this floor.
+_ROUGH_SHARE, _ROUGH_FLOOR = 1e-3, 1e-30
 _Bracket = tuple[Array, Array, Array, Array]  # the step, the point that it tries, and bounds on the p-value
 
 
@@ -76,24 +79,26 @@ class Combined(ShapeMethod):
 
     @property
     def contrast_stages(self) -> tuple[Stage, ...]:
-        return Stage(self._by_rows, columnwise=True), Stage(self._by_ray, FIT_WORK, True, self._held)
+        return Stage(self._by_rows, SCREEN_WORK, True), Stage(self._by_ray, FIT_WORK, True, self._held)
 
     def _held(self, cells: int, k_max: int) -> int:
         return fit_held(min(cells, self.cone_cells), k_max) + 12 * (cells + k_max)
 
     def outcome(self, key: Array, contrasts: Contrasts, alpha: Array, critical: ArrayLike = True) -> Outcome:
         rows, cone = contrasts, cone_distance(contrasts, self.cone_cells)
-        pvalue, by_p1 = self.pvalue(rows, cone), self._p1_level(rows, rows.statistic(False))
-        # A rejection by P1's share needs no fit, and stands if the fit fails.
-        pvalue = jnp.where(jnp.isnan(pvalue) & (by_p1 <= alpha), by_p1, pvalue)
+        by_p1 = self._p1_level(rows, rows.statistic(False))
+        pvalue = _unless_failed(self.pvalue(rows, cone), by_p1, alpha)
         cone_leads = cone.pvalue / (1 - self.share) < by_p1
         worst_cell = jnp.where(cone_leads, cone.worst_cell, rows.worst_row(False))
         numbers = pvalue, alpha, pvalue, jnp.zeros_like(pvalue), worst_cell
         return Outcome.decided(*numbers, rows.valid, alpha, failure=Status.NOT_CONVERGED)
 
-    def _p1_level(self, rows: Contrasts, statistic: Float[Array, "*lanes"]) -> Float[Array, "*lanes"]:
+    def _p1_level(
+        self, rows: Contrasts, statistic: Float[Array, "*lanes"], dtype: DTypeLike | None = None
+    ) -> Float[Array, "*lanes"]:
         """The least alpha whose share lets P1 reject at this statistic."""
-        chance = total(jnp.where(rows.random, normal_cdf(stored(rows.as_normal(statistic * rows.inverse_sigma))), 0))
+        limits = stored(jnp.asarray(rows.as_normal(statistic * rows.inverse_sigma), dtype))
+        chance = total(unfused(jnp.where(rows.random, normal_cdf(limits), 0)))
         return jnp.where(statistic < 0, jnp.minimum(chance / self.share, 1), 1)
 
     def pvalue(
@@ -137,9 +142,16 @@ class Combined(ShapeMethod):
         return jax.lax.while_loop(goes_on, halve, (jnp.int32(0), jnp.full_like(union, 0.5), lower, union))[-1]
 
     def _by_rows(self, _: Array, rows: Contrasts, alpha: Array) -> Array:
-        reject = self._p1_level(rows, rows.statistic(False)) <= alpha
-        return verdict(reject, inside_cone(rows, self.cone_cells), rows.valid)
+        rough = self._p1_level(rows, rows.statistic(False), jnp.float32).astype(alpha.dtype)
+        error = _ROUGH_SHARE * rough + _ROUGH_FLOOR
+        accept = (rough - error > alpha) & inside_cone(rows, self.cone_cells)
+        return verdict(rough + error <= alpha, accept, rows.valid)
 
     def _by_ray(self, _: Array, rows: Contrasts, alpha: Array) -> Array:
-        cone = cone_distance(rows, self.cone_cells)
-        return verdict_of(self.pvalue(rows, cone, alpha), alpha)
+        pvalue = self.pvalue(rows, cone_distance(rows, self.cone_cells), alpha)
+        return verdict_of(_unless_failed(pvalue, self._p1_level(rows, rows.statistic(False)), alpha), alpha)
+
+
+def _unless_failed(pvalue: Array, by_p1: Array, alpha: Array) -> Array:
+    """A rejection by P1's share needs no fit, and stands if the fit fails."""
+    return jnp.where(jnp.isnan(pvalue) & (by_p1 <= alpha), by_p1, pvalue)

@@ -21,6 +21,7 @@ from kmono_jax.kernels.status import Status
 from kmono_jax.kernels.support.xla import largest, stored, total
 
 FIT_WORK = 64  # 32 fits of 16 cells then stay in a core's cache
+SCREEN_WORK = 16  # and so do 128 data sets at all their orders
 
 
 def fit_held(cells: int, k_max: int) -> int:

@@ -10,7 +10,14 @@ from jax.typing import ArrayLike
 
 from kmono_jax.kernels.contrasts.base import Contrasts
 from kmono_jax.kernels.methods.base import ShapeMethod
-from kmono_jax.kernels.methods.cone.distance import FIT_WORK, cone_distance, fit_held, inside_cone, verdict_of
+from kmono_jax.kernels.methods.cone.distance import (
+    FIT_WORK,
+    SCREEN_WORK,
+    cone_distance,
+    fit_held,
+    inside_cone,
+    verdict_of,
+)
 from kmono_jax.kernels.methods.hypothesis import Outcome
 from kmono_jax.kernels.methods.stages import Stage, verdict
 
@@ -43,7 +50,7 @@ class Cone(ShapeMethod):
 
     @property
     def contrast_stages(self) -> tuple[Stage, ...]:
-        return Stage(self._by_signs, columnwise=True), Stage(self._by_distance, FIT_WORK, True, fit_held)
+        return Stage(self._by_signs, SCREEN_WORK, True), Stage(self._by_distance, FIT_WORK, True, fit_held)
 
     def outcome(self, key: Array, contrasts: Contrasts, alpha: Array, critical: ArrayLike = True) -> Outcome:
         return cone_distance(contrasts).outcome(contrasts.valid, alpha)

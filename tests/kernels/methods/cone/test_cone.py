@@ -100,6 +100,13 @@ def test_combined_pvalue_is_where_the_reference_starts_to_reject():
         assert pvalue > 0.49 or reference.combined_rejects(counts, k, 1.001 * pvalue + 1e-12, **options)
 
 
+@pytest.mark.parametrize("counts", [[40, 60], [300, 420, 100, 30], [10, 190]], ids=["near", "far", "past float32"])
+def test_a_verdict_turns_exactly_at_the_pvalue(counts):
+    pvalue = run([counts], 1)["combined"].pvalue[0]
+    outcomes = run([counts] * 2, 1, alpha=pvalue * np.array([1 - 1e-9, 1 + 1e-9]))
+    assert outcomes["combined"].reject.tolist() == [False, True]
+
+
 def test_two_large_cells_give_the_one_sided_sign_test():
     outcome = run([[4900, 5100]], 1)["cone"]
     assert outcome.statistic[0] == pytest.approx(4, rel=1e-3)
