@@ -49,7 +49,7 @@ CASES = {
     "power study, p1 and p2": Case(power("p1", "p2"), 2**20, most_waits=100),
     "power study, plain draws": Case(power("p1", calibration="plain"), 2**11),
     **{
-        f"power study, {name}": Case(power(name), count, cone=name in CONES)
+        f"power study, {name}": Case(power(name), count, cone=name in CONES, most_waits=2000)
         for name, count in AFFORDABLE.items()
         if name != "p1"
     },

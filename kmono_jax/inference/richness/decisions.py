@@ -19,10 +19,11 @@ from kmono_jax.kernels.methods import as_method
 from kmono_jax.kernels.methods.base import ShapeMethod
 from kmono_jax.kernels.methods.gaussian import GaussianTest
 from kmono_jax.kernels.methods.hypothesis import Outcome, Stage, Verdict
+from kmono_jax.runtime.devices import current
 from kmono_jax.runtime.lazy import Deferred
 from kmono_jax.runtime.seeds import Seed, key_words
 
-GROUP_SIZE = 32  # samples whose p-values are computed together
+GROUP_SIZE = 32  # samples whose p-values a CPU computes together
 TESTED_OUTRIGHT = 384  # samples whose tests take a tenth of the time that compiling the screen would
 
 
@@ -59,7 +60,8 @@ class Decisions(NamedTuple):
 
     def deferred(self, sample: int, k: int, field: str) -> Any:
         """A field of that sample's test at order k, computed when it is read."""
-        return Deferred(SampleGroup.read, self.groups[sample // GROUP_SIZE], sample % GROUP_SIZE, k, field)
+        group, row = divmod(sample, len(self.groups[0].samples))
+        return Deferred(SampleGroup.read, self.groups[group], row, k, field)
 
 
 def decide_samples(
@@ -67,8 +69,9 @@ def decide_samples(
 ) -> Decisions:
     """Bounds on the p-value settle most tests. The others are run in full, so no decision contradicts its p-value."""
     words, degrees = key_words(seed).copy(), {}
-    starts = range(0, len(samples), GROUP_SIZE)
-    groups = [SampleGroup(samples[start : start + GROUP_SIZE], tester, options, words) for start in starts]
+    size = len(samples) if current().accelerator else GROUP_SIZE  # a card would wait for its host in every group
+    starts = range(0, len(samples), size)
+    groups = [SampleGroup(samples[start : start + size], tester, options, words) for start in starts]
     for name in options.paper_methods:
         chosen = name == options.method
         method = tester if chosen else as_method(name)

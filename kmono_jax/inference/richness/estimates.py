@@ -34,7 +34,7 @@ from kmono_jax.runtime.programs import compiled
 MAX_FITTED_CELLS = 4096
 OTHERS = CLASSICAL | FOR_UNEVEN
 HELD_A_SAMPLE = 4 * MIXTURES
-_MOST_ROWS = 1024  # a lone sample is padded to a whole batch
+_MOST_ROWS = 4096  # a lone sample is padded to a whole batch
 _mixtures = compiled(mixtures, quick=True)
 
 Fits = tuple[NDArray[Any], ...]

@@ -9,8 +9,10 @@ from scipy import stats
 
 from kmono_jax import Abundances, estimate_degree, estimate_richness, example, kernels
 from kmono_jax.data import EXAMPLES, SampleWarning
+from kmono_jax.kernels.support.device import Device
 from kmono_jax.reference import mixtures
 from kmono_jax.reference import richness as reference
+from kmono_jax.runtime.devices import using
 
 table_of = Abundances.from_frequencies
 TAXICABS = example("taxicabs")
@@ -150,6 +152,18 @@ def test_a_large_collection_gives_each_sample_the_decisions_and_pvalues_that_it_
     assert pickle.loads(pickle.dumps(unread)) == results
     rows = [row for result in alone for row in result.table]
     assert {(row.reject, row.pvalue <= 0.05) for row in rows} == {(True, True), (False, False)}
+
+
+@pytest.mark.slow
+def test_a_cards_plan_gives_each_sample_of_a_collection_its_own_tests():
+    generator = np.random.default_rng(1)
+    samples = [Abundances.from_counts(generator.poisson(generator.gamma(2, 1, 400))) for _ in range(40)]
+    usual = estimate_richness(samples, method="cone")
+    with using(Device(True, 2**27)):
+        on_a_card = estimate_richness(samples, method="cone")
+    pvalues = [[[row.pvalue for row in result.table] for result in results.values()] for results in (usual, on_a_card)]
+    np.testing.assert_allclose(*pvalues, rtol=1e-8)
+    assert [result.degree for result in usual.values()] == [result.degree for result in on_a_card.values()]
 
 
 @pytest.mark.slow
