@@ -21,7 +21,7 @@ def compared(support: Support, count: int, dtype: str) -> Any:
 
 CASES = {
     **{
-        name: Case(partial(of_samples, name), 2**14, ("float64",), mixed=True, most_waits=2000)
+        name: Case(partial(of_samples, name), 2**15, ("float64",), mixed=True, most_waits=2000)
         for name in ("estimate_richness", "rarefy")
     },
     # It also runs the program of estimate_richness with a fraction.
