@@ -15,7 +15,7 @@ from jaxtyping import Bool, Float, Int
 
 from kmono_jax.kernels.solvers.mixtures.arrays import best_of, dot, epsilon, first, places, repeat
 from kmono_jax.kernels.solvers.triangular import cholesky, solve_lower
-from kmono_jax.kernels.support.xla import total, unfused
+from kmono_jax.kernels.support.xla import apart, total, unfused
 
 EMPTY = -1
 PASSES = 2
@@ -123,7 +123,7 @@ def factor_next(face: Face, gram_times: Callable[[Array], Array], noise: Callabl
     slot &= ~again
     return face._replace(
         factored=face.factored | slot,
-        factor=jnp.where(slot, (vector * jax.lax.rsqrt(energy))[:, None], face.factor),
+        factor=apart(jnp.where(slot, (vector * jax.lax.rsqrt(energy))[:, None], face.factor)),
         draft=jnp.where(again, vector, 0),
         attempts=jnp.where(again, face.attempts + 1, 0),
     )
@@ -188,4 +188,4 @@ def _released(
     mirror = unfused(jnp.where(leaving, row + jnp.copysign(jnp.sqrt(dot(row, row)), row), row))
     size = dot(mirror, mirror)
     image = dot(factor, mirror) * jnp.where(size > 0, 2 / size, 0)
-    return jnp.where(leaving[:, None] | leaving, 0, factor - image[:, None] * row)
+    return apart(jnp.where(leaving[:, None] | leaving, 0, factor - image[:, None] * row))
