@@ -147,3 +147,12 @@ def test_the_error_of_counted_hits_is_their_spread(options):
         result = km.monotonicity_test([counts] * 200, k, **options)
         # The spread's own error is 5%.
         assert 0.75 < result.pvalue.std() / np.sqrt(np.mean(result.pvalue_error**2)) < 1.25
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["cone", "combined"])
+def test_many_short_fits_give_the_results_of_a_few(method):
+    counts = np.random.default_rng(0).multinomial(500, km.model("spline2:h=3"), 1100)
+    many, few = (km.monotonicity_test(rows, 3, method=method) for rows in (counts, counts[-50:]))
+    np.testing.assert_allclose(many.pvalue[-50:], few.pvalue, rtol=1e-9)
+    np.testing.assert_allclose(many.critical_value[-50:], few.critical_value, rtol=1e-9)

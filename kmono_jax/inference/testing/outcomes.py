@@ -39,6 +39,7 @@ from kmono_jax.runtime.seeds import Seed, key_words
 
 _TESTS_A_CALL = 64  # on a CPU: enough to hide a call's cost, and few enough to share among the cores
 _WORK_A_CALL = 2**26
+_MANY_FITS, _SHORT_FIT = 1024, 16  # tests, and cells
 _DENSE_COPIES = 12  # of a cells-by-rows matrix that one test keeps alive
 
 
@@ -112,15 +113,15 @@ class TestPlan:
         """The outcomes of some tests, which are numbered order by order within each data set."""
         device, orders = current(), np.array(self.orders or [0], np.int32)
         hypothesis = ShapeHypothesis(shape, np.array(self.alpha, dtype))
-        test = _as_argument(self.method, group, hypothesis, critical, dtype)
+        test, cells = _as_argument(self.method, group, hypothesis, critical, dtype), group.counts.shape[1]
+        in_turn = not (device.accelerator or self._side_by_side(len(tests), cells))
 
         def call(places: Any) -> Outcome:
             row, order = np.divmod(tests[places], self._each)
             count, numbers = np.int32(places[-1] - places[0] + 1), group.places[row] * (not self.for_table)
             rows = numbers, group.some(row).samples(), orders[order]
-            return _test_rows(test, self.words, hypothesis, critical, count, rows, in_turn=not device.accelerator)
+            return _test_rows(test, self.words, hypothesis, critical, count, rows, in_turn=in_turn)
 
-        cells = group.counts.shape[1]
         if device.accelerator:
             most, least = device.batch(self._numbers_held(group, shape), itemsize=np.dtype(dtype).itemsize), 8
         else:
@@ -128,6 +129,11 @@ class TestPlan:
             work = max(self._numbers_held(group, shape), 16 * self.method.options.get("draws", 1))
             most = least = min(device.batch(cells, streamed=cells), _TESTS_A_CALL, max(_WORK_A_CALL // work, 1))
         return in_chunks(call, np.arange(len(tests)), most=most, least=least, dtype=dtype)
+
+    def _side_by_side(self, tests: int, cells: int) -> bool:
+        """Short fits fill a CPU's vectors only side by side, and many are worth a program of their own."""
+        fits = is_built_in(self.method) and self.method.may_stall
+        return fits and tests >= _MANY_FITS and cells <= _SHORT_FIT and not self.for_table
 
     def _numbers_held(self, group: Group, shape: Shape) -> int:
         cells, k_max = group.counts.shape[1], order_bucket(max(self.orders, default=1))
