@@ -17,8 +17,9 @@ from kmono_jax.kernels.support.xla import apart, largest, stored, total
 
 # A generator's claim to move is at most 1 if it would improve the fit, and from 2 to 3 if it blocks the way.
 _BLOCKING = 2
-# In float32: the gain that a fit may leave, as a share of its distance, and the condition past which none is seen.
-_MOST_GAIN, _MOST_CONDITION = 2**-11, 2**13
+# In float32: the gain that a fit may leave and the correction that it may need, as shares of its distance; and the
+# condition past which neither is seen.
+_MOST_GAIN, _MOST_CORRECTION, _MOST_CONDITION = 2**-11, 2**-5, 2**13
 
 
 class Projection(NamedTuple):
@@ -140,7 +141,7 @@ def _is_resolved(
 ) -> Bool[Array, "*lanes"]:
     """A further check in float32, whose tolerance on the slopes is too coarse to tell neighbouring knots apart.
 
-    It corrects the fit once, by its true slopes, and asks whether a generator would then join or leave.
+    It corrects the fit once, by its true slopes, and asks whether that moved it, or would move a generator.
     """
     frame, face = found.frame, found.face
     correction = stored(contract(frame, jnp.where(face, slopes, 0)[None], 1))
@@ -149,5 +150,7 @@ def _is_resolved(
     spans = jnp.maximum(jnp.sqrt(contract(frame, frame)), jnp.finfo(residual.dtype).tiny)
     condition = jnp.where(face, spans * lengths, lengths / spans)
     redundant = ~face & ~_is_new(spans**2, lengths) & normals
-    settled = largest(jnp.where(free | redundant, 0, pull / spans)) <= _MOST_GAIN * (1 + jnp.sqrt(total(residual**2)))
-    return settled & (largest(jnp.where(redundant, 0, condition)) <= _MOST_CONDITION)
+    size = 1 + jnp.sqrt(total(residual**2))
+    on_its_face = jnp.sqrt(total(correction**2)) <= _MOST_CORRECTION * size
+    settled = largest(jnp.where(free | redundant, 0, pull / spans)) <= _MOST_GAIN * size
+    return on_its_face & settled & (largest(jnp.where(redundant, 0, condition)) <= _MOST_CONDITION)

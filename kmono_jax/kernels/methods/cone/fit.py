@@ -47,7 +47,11 @@ def _fit(counts: Float[Array, " cells *lanes"], cone: AbstractCone, *, wants_pro
     def refit(state: tuple[Array, Nearest], _: None) -> tuple[tuple[Array, Nearest], None]:
         scale, before = state
         scale = jnp.sqrt(jnp.maximum(counts - scale * before.residual + before.leverage, 1))
-        return (scale, as_wanted(cone.nearest(generators, counts, scale, before.weights))), None
+        found = cone.nearest(generators, counts, scale, before.weights)
+        # In float32 a failed pass can spoil the next one's variances. Float64's check is far stricter than they need.
+        if counts.dtype != jnp.float64:
+            found = found._replace(converged=found.converged & before.converged)
+        return (scale, as_wanted(found)), None
 
     def as_wanted(found: Nearest) -> Nearest:
         # A loop computes all that it carries, and on a long support the projector is dear.
@@ -55,7 +59,7 @@ def _fit(counts: Float[Array, " cells *lanes"], cone: AbstractCone, *, wants_pro
 
     zero = jnp.zeros_like(counts)
     no_weights = jnp.zeros_like(cone.rows(zero))
-    unfitted = Nearest(no_weights, no_weights > 0, zero, zero[None] * zero[:, None], zero + 1, zero[0] > 0)
+    unfitted = Nearest(no_weights, no_weights > 0, zero, zero[None] * zero[:, None], zero + 1, zero[0] == 0)
     (scale, found), _ = jax.lax.scan(refit, (zero, as_wanted(unfitted)), length=PASSES)
 
     residual = scale * found.residual

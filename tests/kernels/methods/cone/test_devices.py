@@ -120,6 +120,16 @@ def test_float32_reports_the_long_fits_that_it_cannot_resolve(monkeypatch):
     assert np.mean(abs(narrow.critical_value - wide.critical_value) > 0.1) < 0.1
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("ratio", "size", "k"), [(0.7, 10**6, 6), (0.5, 10**7, 3)])
+def test_float32_gives_no_wrong_distance_on_a_steep_pmf(ratio, size, k):
+    pmf = ratio ** np.arange(32)
+    counts = np.random.default_rng(0).multinomial(size, pmf / pmf.sum(), 2000)
+    options = {"window": 20, "method": "cone"}
+    narrow, wide = (km.monotonicity_test(counts, k, dtype=dtype, **options) for dtype in ("float32", "float64"))
+    np.testing.assert_allclose(narrow.statistic, wide.statistic, rtol=0.02, atol=0.02)
+
+
 @pytest.mark.parametrize("method", ["cone", "combined"])
 def test_float32_refuses_orders_past_sixteen(method):
     with pytest.raises(ValueError, match="up to order 16"):
