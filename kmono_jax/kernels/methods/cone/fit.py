@@ -44,14 +44,11 @@ def fit_cone(counts: Float[Array, " cells *lanes"], cone: AbstractCone, *, proje
 def _fit(counts: Float[Array, " cells *lanes"], cone: AbstractCone, *, wants_projector: bool) -> ConeFit:
     counts, generators = jnp.where(cone.read, counts, 0), cone.generators()
 
-    def refit(state: tuple[Array, Nearest], _: None) -> tuple[tuple[Array, Nearest], None]:
+    def refit(state: tuple[Array, Nearest], _: None) -> tuple[tuple[Array, Nearest], Array]:
         scale, before = state
         scale = jnp.sqrt(jnp.maximum(counts - scale * before.residual + before.leverage, 1))
         found = cone.nearest(generators, counts, scale, before.weights)
-        # In float32 a failed pass can spoil the next one's variances. Float64's check is far stricter than they need.
-        if counts.dtype != jnp.float64:
-            found = found._replace(converged=found.converged & before.converged)
-        return (scale, as_wanted(found)), None
+        return (scale, as_wanted(found)), found.converged
 
     def as_wanted(found: Nearest) -> Nearest:
         # A loop computes all that it carries, and on a long support the projector is dear.
@@ -59,12 +56,14 @@ def _fit(counts: Float[Array, " cells *lanes"], cone: AbstractCone, *, wants_pro
 
     zero = jnp.zeros_like(counts)
     no_weights = jnp.zeros_like(cone.rows(zero))
-    unfitted = Nearest(no_weights, no_weights > 0, zero, zero[None] * zero[:, None], zero + 1, zero[0] == 0)
-    (scale, found), _ = jax.lax.scan(refit, (zero, as_wanted(unfitted)), length=PASSES)
+    unfitted = Nearest(no_weights, no_weights > 0, zero, zero[None] * zero[:, None], zero + 1, zero[0] > 0)
+    (scale, found), passed = jax.lax.scan(refit, (zero, as_wanted(unfitted)), length=PASSES)
+    # The pass before the last gives it its variances. Float64's check is far stricter than those need.
+    converged = passed[-1] if counts.dtype == jnp.float64 else passed[-1] & passed[-2]
 
     residual = scale * found.residual
     # A cell that expects less than one observation varies less than its floored variance says.
     fullness = jnp.clip(counts - residual, 0, 1)
     freedom = total(jnp.where(cone.read, fullness * (1 - found.leverage), 0))
     distance = total(found.residual**2)
-    return ConeFit(residual, scale**2, found.active, found.projector, distance, freedom, found.converged)
+    return ConeFit(residual, scale**2, found.active, found.projector, distance, freedom, converged)
