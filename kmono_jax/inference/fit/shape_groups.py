@@ -27,6 +27,8 @@ from kmono_jax.runtime.padding import bucket, order_bucket, pad_cells
 from kmono_jax.runtime.precision import DType
 from kmono_jax.runtime.programs import compiled
 
+_HELD_A_DESCENT = 2**14  # numbers, however short the data, by what the GPU compiler reports
+
 FEW_SLOTS = (8, 12)
 PILOT = 32  # rows
 SLOT_COUNTS = (18, 64, 256, MAX_KNOTS)
@@ -134,7 +136,8 @@ def _fit_by_descent(group: Group, end: int, request: Request) -> Fits:
     assert request.descent is not None
     descent, (count, cells) = request.descent, group.counts.shape
     knots = cells + SHORT
-    size = 1 if count <= FEW else current().batch(32 * knots + 4 * descent.steps + 4096, streamed=2 * knots)
+    held = 32 * knots + 4 * descent.steps + _HELD_A_DESCENT
+    size = 1 if count <= FEW else current().batch(held, streamed=2 * knots)
     rows = [group.counts]
     if descent.start is not None:
         start = descent.start.reshape(-1, descent.start.shape[-1])
