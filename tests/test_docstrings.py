@@ -46,7 +46,7 @@ def public_functions():
             if inspect.isclass(value):
                 for member, method in inspect.getmembers(value, inspect.isroutine):
                     ours = (getattr(method, "__module__", None) or "").startswith("kmono_jax")
-                    if ours and method.__doc__ and not member.startswith("_"):
+                    if ours and callable(method) and method.__doc__ and not member.startswith("_"):
                         yield f"{space.__name__}.{name}.{member}", method
             elif callable(value) and type(value).__module__ != "typing":
                 yield f"{space.__name__}.{name}", value
